@@ -1,0 +1,1 @@
+"""The lab: a scenario as a Mininet network on real Open vSwitch."""

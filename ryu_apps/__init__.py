@@ -1,0 +1,1 @@
+"""The controller. `offpeak_controller` is the app that a manager loads."""

@@ -1,0 +1,1 @@
+"""The network, its power, its files and the planners. Nothing here needs a controller."""

@@ -1,0 +1,166 @@
+"""The substrate, the virtual networks on it, and what each part draws."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+DEFAULT_CABLE_CAPACITY_MBPS = 1000.0
+DEFAULT_CABLE_POWER_W = 2.0
+
+
+@dataclass(frozen=True)
+class Switch:
+    """`None` stands for a default; `Scenario` gives the capacity and power that apply."""
+
+    id: str
+    dpid: int | None = None
+    capacity_mbps: float | None = None
+    power_w: float | None = None
+    never_sleep: bool = False
+    latitude: float | None = None
+    longitude: float | None = None
+
+
+@dataclass(frozen=True)
+class Cable:
+    """A substrate link. Capacity is per direction; power and sleep are per cable."""
+
+    id: str
+    a: str
+    b: str
+    capacity_mbps: float = DEFAULT_CABLE_CAPACITY_MBPS
+    power_w: float = DEFAULT_CABLE_POWER_W
+    never_sleep: bool = False
+    reverse_capacity_mbps: float | None = None
+    a_port: int | None = None
+    b_port: int | None = None
+
+    def capacity_from(self, switch: str) -> float:
+        """Return the capacity in the direction that leaves `switch`."""
+        if switch == self.a or self.reverse_capacity_mbps is None:
+            return self.capacity_mbps
+        return self.reverse_capacity_mbps
+
+    def other(self, switch: str) -> str:
+        return self.b if switch == self.a else self.a
+
+
+def default_cable_id(a: str, b: str, taken: Callable[[str], bool]) -> str:
+    """Name a cable `a-b`, and those parallel to it `a-b#2`, `a-b#3` and so on."""
+    name, count = f"{a}-{b}", 1
+    while taken(name):
+        count += 1
+        name = f"{a}-{b}#{count}"
+    return name
+
+
+@dataclass(frozen=True)
+class Path:
+    """Switches in order, and the cable between each pair, which tells parallel cables apart."""
+
+    switches: tuple[str, ...]
+    cables: tuple[str, ...] = ()
+
+    def hops(self) -> Iterator[tuple[str, str, str]]:
+        """Yield (from switch, cable id, to switch) for each hop."""
+        return zip(self.switches, self.cables, self.switches[1:], strict=False)
+
+    def reversed(self) -> Path:
+        return Path(self.switches[::-1], self.cables[::-1])
+
+
+@dataclass(frozen=True)
+class VirtualNode:
+    """A host. Its id is unique in its virtual network."""
+
+    id: str
+    switch: str
+    ip: str | None = None
+    port: int | None = None
+    mac: str | None = None
+
+
+@dataclass(frozen=True)
+class VirtualLink:
+    """A directed demand on one path; with `both_ways` it loads that path in both directions.
+
+    `src` and `dst` are as the user wrote them: a node, or a switch. `path` is the peak path, and
+    is `None` until the scenario is embedded.
+    """
+
+    id: str
+    network: str
+    src: str
+    dst: str
+    src_switch: str
+    dst_switch: str
+    peak_mbps: float = 0.0
+    offpeak_mbps: float = 0.0
+    path: Path | None = None
+    both_ways: bool = False
+
+
+@dataclass(frozen=True)
+class VirtualNetwork:
+    id: str
+    nodes: tuple[VirtualNode, ...] = ()
+    links: tuple[VirtualLink, ...] = ()
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A substrate and its virtual networks. `policy` holds only the settings that were given."""
+
+    switches: tuple[Switch, ...] = ()
+    cables: tuple[Cable, ...] = ()
+    networks: tuple[VirtualNetwork, ...] = ()
+    policy: Mapping[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def switch_by_id(self) -> Mapping[str, Switch]:
+        return {switch.id: switch for switch in self.switches}
+
+    @cached_property
+    def cable_by_id(self) -> Mapping[str, Cable]:
+        return {cable.id: cable for cable in self.cables}
+
+    @cached_property
+    def virtual_links(self) -> tuple[VirtualLink, ...]:
+        return tuple(link for network in self.networks for link in network.links)
+
+    @cached_property
+    def hosting_switches(self) -> frozenset[str]:
+        """The switches that host a virtual node or end a virtual link, and so never sleep."""
+        nodes = {node.switch for network in self.networks for node in network.nodes}
+        ends = {end for link in self.virtual_links for end in (link.src_switch, link.dst_switch)}
+        return frozenset(nodes | ends)
+
+    @cached_property
+    def switch_capacity_mbps(self) -> Mapping[str, float]:
+        """What may enter plus what may leave each switch: as declared, or what its ports carry."""
+        ports = dict.fromkeys(self.switch_by_id, 0.0)
+        for cable in self.cables:
+            both_ways = cable.capacity_from(cable.a) + cable.capacity_from(cable.b)
+            ports[cable.a] += both_ways
+            ports[cable.b] += both_ways
+        return {
+            s.id: ports[s.id] if s.capacity_mbps is None else s.capacity_mbps for s in self.switches
+        }
+
+    @cached_property
+    def switch_power_w(self) -> Mapping[str, float]:
+        """What each switch draws when on: as declared, or its capacity to the power 2/3."""
+        return {
+            s.id: round(self.switch_capacity_mbps[s.id] ** (2 / 3), 6)
+            if s.power_w is None
+            else s.power_w
+            for s in self.switches
+        }
+
+    def map_links(self, change: Callable[[VirtualLink], VirtualLink]) -> Scenario:
+        """Return this scenario with `change` applied to every virtual link."""
+        networks = tuple(replace(n, links=tuple(map(change, n.links))) for n in self.networks)
+        return replace(self, networks=networks)

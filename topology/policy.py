@@ -1,0 +1,103 @@
+"""Every setting of the planners and the controller, with its default and its bounds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from topology.errors import InputError
+
+Method = Literal["best", "paper", "exact", "idle", "allocated", "precomputed"]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")]
+
+
+class _Settings(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+
+class Schedule(_Settings):
+    """A nightly window of local time."""
+
+    sleep: ClockTime
+    """When off-peak mode begins, as HH:MM."""
+    wake: ClockTime
+    """When the peak mapping must be back, as HH:MM."""
+    timezone: str = "UTC"
+    """An IANA name, such as Europe/Berlin."""
+    days: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+    """The days on which a window begins."""
+
+
+class Policy(_Settings):
+    """The defaults are the paper's; the controller starts from `CONTROLLER_DEFAULTS`."""
+
+    # Planning.
+    method: Method = "best"
+    """The planner."""
+    threshold: float = Field(0.6, ge=0, le=1)
+    """A switch whose stress is this or more stays awake."""
+    k: int = Field(5, ge=1, le=100)
+    """How many shortest paths are tried for a virtual link."""
+    remap: Literal["needed", "any"] = "needed"
+    """Whether a virtual link moves only when a switch on its path sleeps, or whenever it helps."""
+    time_limit: float | None = Field(None, gt=0, le=86_400)
+    """The planner's budget in seconds; by default the method's own."""
+
+    # Safeguards.
+    max_utilisation: float = Field(1.0, gt=0, le=1)
+    """No move fills a link past this share of its capacity."""
+    margin: float = Field(0.0, ge=0, le=10)
+    """Demands are planned as this much larger: 0.1 is 10%."""
+    never_sleep: tuple[str, ...] = ()
+    """Ids of switches and cables that stay awake."""
+    max_added_hops: int | None = Field(None, ge=0)
+    """How many hops longer than its peak path a night path may be."""
+    max_moves: int | None = Field(None, ge=0)
+    """How many virtual links may move."""
+    redundancy: bool = False
+    """Ends that have two cable-disjoint routes by day keep two at night."""
+
+    # Waking.
+    spike_factor: float = Field(1.5, ge=1)
+    """A demand spikes above this many times its planned rate, plus `spike_floor_mbps`."""
+    spike_floor_mbps: float = Field(1.0, ge=0)
+    """Growth that never counts as a spike, so that small flows wake nothing."""
+    spike_utilisation: float = Field(0.9, gt=0, le=1)
+    """A link wakes the network above this share of its capacity, unless planned that full."""
+    spike_hold_s: float = Field(0.25, ge=0)
+    """How long a spike must last."""
+
+    # Sleeping by itself.
+    schedule: Schedule | None = None
+    """Sleep and wake by the clock."""
+    auto: bool = False
+    """Sleep and wake by measured load, with demands from measurement."""
+    auto_sleep_below: float = Field(0.4, gt=0)
+    """Sleep when total load has stayed below this share of the peak for `auto_window_s`."""
+    auto_wake_above: float = Field(0.6, gt=0)
+    """Wake when total load is above this share of the peak."""
+    auto_window_s: float = Field(900.0, gt=0)
+    """How much of the past measured demands are taken from."""
+    min_dwell_s: float = Field(600.0, ge=0)
+    """The least time in a mode before the controller leaves it by itself, spikes apart."""
+    spike_backoff_s: float = Field(1800.0, ge=0)
+    """No automatic sleep for this long after a spike; it doubles when spikes repeat."""
+    advisory: bool = False
+    """Log what would be done, and move or shut nothing."""
+
+    def updated(self, settings: Mapping[str, Any]) -> Policy:
+        """Return this policy with `settings` on top, or raise `InputError`."""
+        try:
+            return Policy.model_validate({**self.model_dump(exclude_unset=True), **settings})
+        except ValidationError as error:
+            first = error.errors()[0]
+            place = ".".join(map(str, first["loc"]))
+            raise InputError(f"policy.{place}: {first['msg']}") from None
+
+
+CONTROLLER_DEFAULTS = Policy(max_utilisation=0.8)
