@@ -10,7 +10,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def reference():
-    """The folder of reference inputs, with `cases/` and `data/`, which is not part of the project."""
+    """The folder of reference inputs (`cases`, `data`), which is not part of the project."""
     beside = Path(__file__).resolve().parents[2].glob("*/cases/answers.json")
     found = os.environ.get("OFFPEAK_REFERENCE") or next((p.parents[1] for p in beside), None)
     if found is None:

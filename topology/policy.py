@@ -39,37 +39,37 @@ class Policy(_Settings):
     # Planning.
     method: Method = "best"
     """The planner."""
-    threshold: float = Field(0.6, ge=0, le=1)
+    threshold: float = Field(default=0.6, ge=0, le=1)
     """A switch whose stress is this or more stays awake."""
-    k: int = Field(5, ge=1, le=100)
+    k: int = Field(default=5, ge=1, le=100)
     """How many shortest paths are tried for a virtual link."""
     remap: Literal["needed", "any"] = "needed"
     """Whether a virtual link moves only when a switch on its path sleeps, or whenever it helps."""
-    time_limit: float | None = Field(None, gt=0, le=86_400)
+    time_limit: float | None = Field(default=None, gt=0, le=86_400)
     """The planner's budget in seconds; by default the method's own."""
 
     # Safeguards.
-    max_utilisation: float = Field(1.0, gt=0, le=1)
+    max_utilisation: float = Field(default=1.0, gt=0, le=1)
     """No move fills a link past this share of its capacity."""
-    margin: float = Field(0.0, ge=0, le=10)
+    margin: float = Field(default=0.0, ge=0, le=10)
     """Demands are planned as this much larger: 0.1 is 10%."""
     never_sleep: tuple[str, ...] = ()
     """Ids of switches and cables that stay awake."""
-    max_added_hops: int | None = Field(None, ge=0)
+    max_added_hops: int | None = Field(default=None, ge=0)
     """How many hops longer than its peak path a night path may be."""
-    max_moves: int | None = Field(None, ge=0)
+    max_moves: int | None = Field(default=None, ge=0)
     """How many virtual links may move."""
     redundancy: bool = False
     """Ends that have two cable-disjoint routes by day keep two at night."""
 
     # Waking.
-    spike_factor: float = Field(1.5, ge=1)
+    spike_factor: float = Field(default=1.5, ge=1)
     """A demand spikes above this many times its planned rate, plus `spike_floor_mbps`."""
-    spike_floor_mbps: float = Field(1.0, ge=0)
+    spike_floor_mbps: float = Field(default=1.0, ge=0)
     """Growth that never counts as a spike, so that small flows wake nothing."""
-    spike_utilisation: float = Field(0.9, gt=0, le=1)
+    spike_utilisation: float = Field(default=0.9, gt=0, le=1)
     """A link wakes the network above this share of its capacity, unless planned that full."""
-    spike_hold_s: float = Field(0.25, ge=0)
+    spike_hold_s: float = Field(default=0.25, ge=0)
     """How long a spike must last."""
 
     # Sleeping by itself.
@@ -77,15 +77,15 @@ class Policy(_Settings):
     """Sleep and wake by the clock."""
     auto: bool = False
     """Sleep and wake by measured load, with demands from measurement."""
-    auto_sleep_below: float = Field(0.4, gt=0)
+    auto_sleep_below: float = Field(default=0.4, gt=0)
     """Sleep when total load has stayed below this share of the peak for `auto_window_s`."""
-    auto_wake_above: float = Field(0.6, gt=0)
+    auto_wake_above: float = Field(default=0.6, gt=0)
     """Wake when total load is above this share of the peak."""
-    auto_window_s: float = Field(900.0, gt=0)
+    auto_window_s: float = Field(default=900.0, gt=0)
     """How much of the past measured demands are taken from."""
-    min_dwell_s: float = Field(600.0, ge=0)
+    min_dwell_s: float = Field(default=600.0, ge=0)
     """The least time in a mode before the controller leaves it by itself, spikes apart."""
-    spike_backoff_s: float = Field(1800.0, ge=0)
+    spike_backoff_s: float = Field(default=1800.0, ge=0)
     """No automatic sleep for this long after a spike; it doubles when spikes repeat."""
     advisory: bool = False
     """Log what would be done, and move or shut nothing."""
