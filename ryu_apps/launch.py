@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import os
-import warnings
 from collections.abc import Sequence
 from importlib import metadata
 from pathlib import Path
 from typing import Literal
 
+from ryu_apps import ryu_manager
 from topology.errors import OffpeakError
 
 Manager = Literal["ryu", "os-ken"]
@@ -19,9 +19,6 @@ REMEDIES: dict[Manager, str] = {
     "ryu": "offpeak install-ryu",
     "os-ken": "pip install 'os-ken>=2.8,<4'",
 }
-
-# Importing eventlet makes these warn of deprecations that no operator can act on.
-_NOISY_MODULES = ("ryu.lib.hub", "os_ken.lib.hub", "dns.dnssecalgs.dsa")
 
 
 def program_path(manager: Manager) -> Path | None:
@@ -38,8 +35,8 @@ def available_managers() -> list[Manager]:
     """The managers that can start here, the preferred one first."""
     found: list[Manager] = []
     ryu = program_path("ryu")
-    # Ryu's own launcher dies on today's eventlet; the one that works calls `run_ryu_manager`.
-    if ryu and run_ryu_manager.__name__.encode() in ryu.read_bytes():
+    # As pip writes it, the program dies on today's eventlet.
+    if ryu and ryu_manager.__name__.encode() in ryu.read_bytes():
         found.append("ryu")
     if program_path("os-ken"):
         found.append("os-ken")
@@ -63,27 +60,15 @@ def manager_command(
     manager = manager or next(iter(available), "os-ken")
     if manager not in available:
         raise OffpeakError(f"{PROGRAMS[manager]} is not ready here: run {REMEDIES[manager]}")
-    argv = [str(program_path(manager))]
-    argv += ["--ofp-listen-host", ofp_host, "--ofp-tcp-listen-port", str(ofp_port)]
+    argv = [str(program_path(manager)), "--ofp-listen-host", ofp_host]
+    # A manager listens on one of the two: the second if `extra` gives it a key.
+    argv += ["--ofp-tcp-listen-port", str(ofp_port), "--ofp-ssl-listen-port", str(ofp_port)]
     if manager == "ryu":
         argv += ["--wsapi-host", api_host, "--wsapi-port", str(api_port)]
-    filters = [os.environ.get("PYTHONWARNINGS"), *(f"ignore:::{name}" for name in _NOISY_MODULES)]
+    quiet = [f"ignore:::{name}" for name in ryu_manager.NOISY_MODULES]
     environment = {
         "OFFPEAK_API_HOST": api_host,
         "OFFPEAK_API_PORT": str(api_port),
-        "PYTHONWARNINGS": ",".join(filter(None, filters)),
+        "PYTHONWARNINGS": ",".join(filter(None, [os.environ.get("PYTHONWARNINGS"), *quiet])),
     }
     return [*argv, *extra, APP], environment
-
-
-def run_ryu_manager() -> None:
-    """Ryu's own `main`, after giving eventlet back the one name that Ryu 4.34 imports from it."""
-    for name in _NOISY_MODULES:
-        warnings.filterwarnings("ignore", module=name)
-    from ryu.lib import hub
-
-    # Ryu returns this as the body of a finished WebSocket; eventlet now wants an empty body there.
-    vars(hub.eventlet.wsgi).setdefault("ALREADY_HANDLED", ())
-    from ryu.cmd.manager import main
-
-    main()
