@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from topology.errors import InputError
 
@@ -31,6 +32,15 @@ class Schedule(_Settings):
     """An IANA name, such as Europe/Berlin."""
     days: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
     """The days on which a window begins."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"{name!r} is not an IANA time zone, such as Europe/Berlin") from None
+        return name
 
 
 class Policy(_Settings):
@@ -77,12 +87,14 @@ class Policy(_Settings):
     """Sleep and wake by the clock."""
     auto: bool = False
     """Sleep and wake by measured load, with demands from measurement."""
-    auto_sleep_below: float = Field(default=0.4, gt=0)
+    auto_sleep_below: float = Field(default=0.6, gt=0)
     """Sleep when total load has stayed below this share of the peak for `auto_window_s`."""
-    auto_wake_above: float = Field(default=0.6, gt=0)
+    auto_wake_above: float = Field(default=0.75, gt=0)
     """Wake when total load is above this share of the peak."""
     auto_window_s: float = Field(default=900.0, gt=0)
     """How much of the past measured demands are taken from."""
+    auto_spike_floor: float = Field(default=0.05, ge=0, le=1)
+    """With measured demands, growth below this share of a path's capacity is never a spike."""
     min_dwell_s: float = Field(default=600.0, ge=0)
     """The least time in a mode before the controller leaves it by itself, spikes apart."""
     spike_backoff_s: float = Field(default=1800.0, ge=0)
@@ -90,14 +102,23 @@ class Policy(_Settings):
     advisory: bool = False
     """Log what would be done, and move or shut nothing."""
 
+    @model_validator(mode="after")
+    def _has_hysteresis(self) -> Policy:
+        if self.auto_sleep_below >= self.auto_wake_above:
+            raise ValueError(
+                f"auto_sleep_below ({self.auto_sleep_below:g}) must be less than "
+                f"auto_wake_above ({self.auto_wake_above:g}), or ports would flap"
+            )
+        return self
+
     def updated(self, settings: Mapping[str, Any]) -> Policy:
         """Return this policy with `settings` on top, or raise `InputError`."""
         try:
             return Policy.model_validate({**self.model_dump(exclude_unset=True), **settings})
         except ValidationError as error:
             first = error.errors()[0]
-            place = ".".join(map(str, first["loc"]))
-            raise InputError(f"policy.{place}: {first['msg']}") from None
+            place = ".".join(map(str, ("policy", *first["loc"])))
+            raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
 
 
 CONTROLLER_DEFAULTS = Policy(max_utilisation=0.8)
