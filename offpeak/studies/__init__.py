@@ -1,0 +1,1 @@
+"""Studies: the paper's evaluation, replays of measured traffic, and their pictures."""
