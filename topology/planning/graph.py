@@ -1,0 +1,160 @@
+"""The substrate by numbers, which is how the planners see it, and the room that is left on it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+from topology.model import Path, Scenario, VirtualLink
+
+Route = tuple[int, ...]
+"""A path as arcs. Cable c is arcs 2c (a to b) and 2c + 1, so `arc >> 1` is an arc's cable and
+`arc ^ 1` its opposite."""
+
+SLACK_MBPS = 1e-6
+"""One bit a second, so that rounding never refuses a demand that fits exactly."""
+
+
+class Demand(NamedTuple):
+    src: int
+    dst: int
+    mbps: float
+    both_ways: bool
+    max_hops: int
+
+    @property
+    def port_mbps(self) -> float:
+        """What it puts on a switch for each cable by which it enters or leaves."""
+        return 2 * self.mbps if self.both_ways else self.mbps
+
+
+class Graph:
+    def __init__(self, scenario: Scenario) -> None:
+        self.switch_ids = [switch.id for switch in scenario.switches]
+        self.cable_ids = [cable.id for cable in scenario.cables]
+        self.switch_number = {name: n for n, name in enumerate(self.switch_ids)}
+        self.cable_number = {name: n for n, name in enumerate(self.cable_ids)}
+        self.switch_capacity = [scenario.switch_capacity_mbps[s] for s in self.switch_ids]
+        self.capacity: list[float] = []
+        self.head: list[int] = []
+        self.out: list[list[tuple[int, int]]] = [[] for _ in self.switch_ids]
+        """For each switch, (arc, the switch at its far end)."""
+        for number, cable in enumerate(scenario.cables):
+            a, b = self.switch_number[cable.a], self.switch_number[cable.b]
+            self.head += b, a
+            self.capacity += cable.capacity_from(cable.a), cable.capacity_from(cable.b)
+            if a != b:
+                self.out[a].append((2 * number, b))
+                self.out[b].append((2 * number + 1, a))
+
+    def ends(self, cable: int) -> tuple[int, int]:
+        return self.head[2 * cable + 1], self.head[2 * cable]
+
+    def demand(self, link: VirtualLink, mbps: float, max_hops: int | None = None) -> Demand:
+        src, dst = self.switch_number[link.src_switch], self.switch_number[link.dst_switch]
+        hops = len(self.out) if max_hops is None else max_hops
+        return Demand(src, dst, mbps, link.both_ways, hops)
+
+    def route(self, path: Path) -> Route:
+        arcs = ((2 * self.cable_number[cable], there) for _, cable, there in path.hops())
+        return tuple(arc + (self.head[arc] != self.switch_number[there]) for arc, there in arcs)
+
+    def path(self, src: int, route: Route) -> Path:
+        switches = [src, *(self.head[arc] for arc in route)]
+        return Path(
+            tuple(self.switch_ids[switch] for switch in switches),
+            tuple(self.cable_ids[arc >> 1] for arc in route),
+        )
+
+
+class Room:
+    """The Mb/s still free on each arc and in each switch."""
+
+    def __init__(self, graph: Graph, arcs: Sequence[float], switches: Sequence[float]) -> None:
+        self.graph = graph
+        self.arcs = list(arcs)
+        self.switches = list(switches)
+
+    def take(self, demand: Demand, route: Route, sign: int = 1) -> None:
+        """Reserve room for a demand along a route, or with a `sign` of -1 give it back."""
+        if not demand.mbps:
+            return
+        head, arcs, switches = self.graph.head, self.arcs, self.switches
+        mbps, port_mbps = sign * demand.mbps, sign * demand.port_mbps
+        for arc in route:
+            arcs[arc] -= mbps
+            if demand.both_ways:
+                arcs[arc ^ 1] -= mbps
+            switches[head[arc]] -= port_mbps
+            switches[head[arc ^ 1]] -= port_mbps
+
+    def arc_fits(self, demand: Demand, arc: int) -> bool:
+        need = demand.mbps - SLACK_MBPS
+        return self.arcs[arc] >= need and not (demand.both_ways and self.arcs[arc ^ 1] < need)
+
+    def ends_fit(self, demand: Demand) -> bool:
+        least = min(self.switches[demand.src], self.switches[demand.dst])
+        return least >= demand.port_mbps - SLACK_MBPS
+
+    def fits(self, demand: Demand, route: Route) -> bool:
+        through, head = 2 * demand.port_mbps - SLACK_MBPS, self.graph.head
+        return not route or (
+            len(route) <= demand.max_hops
+            and self.ends_fit(demand)
+            and all(self.arc_fits(demand, arc) for arc in route)
+            and all(self.switches[head[arc]] >= through for arc in route[:-1])
+        )
+
+    def shortest(
+        self,
+        demand: Demand,
+        avoid: Collection[int] = (),
+        out: Sequence[Collection[tuple[int, int]]] | None = None,
+    ) -> Route | None:
+        """Return a route of fewest hops that fits and passes no switch in `avoid`, if one exists.
+
+        `out` stands in for the graph's own, to search part of it. The search runs from both
+        ends, which on a large network visits a small share of the switches.
+        """
+        if demand.src == demand.dst:
+            return ()
+        if not self.ends_fit(demand):
+            return None
+        out = self.graph.out if out is None else out
+        arcs, switches, both_ways = self.arcs, self.switches, demand.both_ways
+        need, through = demand.mbps - SLACK_MBPS, 2 * demand.port_mbps - SLACK_MBPS
+        reached = ({demand.src: -1}, {demand.dst: -1})
+        fronts = [[demand.src], [demand.dst]]
+        for _ in range(demand.max_hops):
+            back = int(len(fronts[1]) < len(fronts[0]))
+            mine, theirs, front = reached[back], reached[1 - back], []
+            for here in fronts[back]:
+                for arc, there in out[here]:
+                    if there in mine or arcs[arc ^ back] < need:
+                        continue
+                    if both_ways and arcs[arc ^ back ^ 1] < need:
+                        continue
+                    if there in theirs:
+                        mine[there] = arc
+                        return self._joined(there, *reached)
+                    if switches[there] >= through and there not in avoid:
+                        mine[there] = arc
+                        front.append(there)
+            if not front:
+                break
+            fronts[back] = front
+        return None
+
+    def _joined(self, middle: int, forward: dict[int, int], backward: dict[int, int]) -> Route:
+        head = self.graph.head
+        first, second = trace(head, forward, middle), trace(head, backward, middle)
+        return first + tuple(arc ^ 1 for arc in reversed(second))
+
+
+def trace(head: Sequence[int], came_by: dict[int, int], switch: int) -> Route:
+    """Return the route by which a search reached `switch`; its start is marked with -1."""
+    route = []
+    while (arc := came_by[switch]) >= 0:
+        route.append(arc)
+        switch = head[arc ^ 1]
+    return tuple(reversed(route))

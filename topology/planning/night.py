@@ -1,0 +1,131 @@
+"""A plan in the making: routes, the room they leave and the power they draw, with undo."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from topology.planning.graph import SLACK_MBPS, Route
+from topology.planning.problem import Problem
+
+
+class Night:
+    """Starts from the peak mapping. Whatever no route uses, and may sleep, is asleep.
+
+    `routes` has a slot for each virtual link and, after those, one more for each: the spare
+    cables that stay awake to give its ends a second route. Spares take no room.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.graph = problem, problem.graph
+        self.links = len(problem.homes)
+        self.room = problem.empty_room()
+        self.routes: list[Route] = [()] * (2 * self.links)
+        self.users: list[set[int]] = [set() for _ in problem.cable_uw]
+        """The slots that use each cable."""
+        self.lit: list[dict[tuple[int, int], None]] = [{} for _ in problem.switch_uw]
+        """Like `Graph.out`, for the cables that are awake."""
+        self.cable_cost = list(problem.cable_uw)
+        self.switch_cost = list(problem.switch_uw)
+        """What using each would add to the power: nothing once it is awake."""
+        self.power_uw = 0
+        self.hops = 0
+        self.moves = sum(1 for home in problem.homes if home)
+        self.blockers: dict[int, int] = {}
+        """For a switch that could not be emptied, the virtual link that found no other way."""
+        self._journal: list[tuple[int, Route]] = []
+
+        for switch in problem.kept_switches:
+            self.power_uw += self.switch_cost[switch]
+            self.switch_cost[switch] = 0
+        for cable in problem.kept_cables:
+            self._toggle(2 * cable, awake=True)
+        for link, home in enumerate(problem.homes):
+            self._lay(link, home)
+
+    @property
+    def score(self) -> tuple[int, int, int]:
+        """Less is better: power first, then moves, then the length of the routes."""
+        return self.power_uw, self.moves, self.hops
+
+    def switch_awake(self, switch: int) -> bool:
+        return bool(self.lit[switch]) or switch in self.problem.kept_switches
+
+    def cable_awake(self, cable: int) -> bool:
+        return bool(self.users[cable]) or cable in self.problem.kept_cables
+
+    def through(self, switch: int) -> list[int]:
+        """Return the slots that use a switch, in order."""
+        return sorted({slot for arc, _ in self.lit[switch] for slot in self.users[arc >> 1]})
+
+    def may_move(self, link: int) -> bool:
+        """Say whether the remap rule lets a virtual link be off its peak path as things stand."""
+        problem = self.problem
+        return problem.any_may_move or not all(map(self.switch_awake, problem.transits[link]))
+
+    def overbooked(self) -> bool:
+        return min(self.room.arcs + self.room.switches, default=0.0) < -2 * SLACK_MBPS
+
+    def put(self, slot: int, route: Route) -> None:
+        """Give a slot a route, unchecked. The empty route lifts it off the network."""
+        self._journal.append((slot, self.routes[slot]))
+        self._lay(slot, route)
+
+    def mark(self) -> int:
+        """Return a point that `undo` can go back to."""
+        return len(self._journal)
+
+    def undo(self, mark: int) -> None:
+        for slot, route in self.changes(mark).items():
+            self._lay(slot, route)
+        del self._journal[mark:]
+
+    def changes(self, mark: int) -> dict[int, Route]:
+        """Return the slots that were touched since `mark`, with the routes they had then."""
+        return dict(reversed(self._journal[mark:]))
+
+    def adopt(self, routes: Sequence[Route]) -> None:
+        """Take on a copy of `routes` made earlier. Marks made before this are void."""
+        for slot, route in enumerate(routes):
+            if route is not self.routes[slot]:
+                self._lay(slot, route)
+        self._journal.clear()
+
+    def _lay(self, slot: int, route: Route) -> None:
+        old, users, kept = self.routes[slot], self.users, self.problem.kept_cables
+        if old == route:
+            return
+        self.routes[slot] = route
+        for arc in old:
+            sharing = users[arc >> 1]
+            sharing.discard(slot)
+            if not sharing and arc >> 1 not in kept:
+                self._toggle(arc, awake=False)
+        for arc in route:
+            sharing = users[arc >> 1]
+            if not sharing and arc >> 1 not in kept:
+                self._toggle(arc, awake=True)
+            sharing.add(slot)
+        if slot < self.links:
+            demand, home = self.problem.demands[slot], self.problem.homes[slot]
+            if old:
+                self.room.take(demand, old, -1)
+            if route:
+                self.room.take(demand, route)
+            self.hops += len(route) - len(old)
+            self.moves += (route != home) - (old != home)
+
+    def _toggle(self, arc: int, *, awake: bool) -> None:
+        """Wake a cable or put it to sleep, and with it each end that has no other reason."""
+        problem, head, sign = self.problem, self.graph.head, 1 if awake else -1
+        self.power_uw += sign * problem.cable_uw[arc >> 1]
+        self.cable_cost[arc >> 1] = 0 if awake else problem.cable_uw[arc >> 1]
+        for way in (arc, arc ^ 1):
+            switch = head[way ^ 1]
+            lit = self.lit[switch]
+            if awake:
+                lit[way, head[way]] = None
+            else:
+                del lit[way, head[way]]
+            if len(lit) == awake and switch not in problem.kept_switches:
+                self.power_uw += sign * problem.switch_uw[switch]
+                self.switch_cost[switch] = 0 if awake else problem.switch_uw[switch]

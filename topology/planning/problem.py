@@ -1,0 +1,118 @@
+"""A scenario and a policy, turned into the numbers and rules that every planner works under."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+
+from topology.errors import InputError
+from topology.model import Scenario
+from topology.planning.bridges import two_connected_parts
+from topology.planning.graph import Demand, Graph, Room, Route
+from topology.planning.stress import stress
+from topology.policy import Policy
+
+MICRO = 1_000_000
+"""Planners count whole microwatts, so that equal plans compare equal."""
+
+
+class Problem:
+    """Switches, cables and virtual links go by their positions in the embedded scenario."""
+
+    def __init__(
+        self, scenario: Scenario, policy: Policy, keep_awake: Mapping[str, str] | None = None
+    ) -> None:
+        self.scenario, self.policy = scenario, policy
+        self.graph = graph = Graph(scenario)
+        self.stress = stress(scenario)
+        self.switch_uw = [round(scenario.switch_power_w[s] * MICRO) for s in graph.switch_ids]
+        self.cable_uw = [round(cable.power_w * MICRO) for cable in scenario.cables]
+        self.any_may_move = policy.remap == "any"
+
+        self.link_ids = [link.id for link in scenario.virtual_links]
+        self.max_moves = len(self.link_ids) if policy.max_moves is None else policy.max_moves
+        self.homes: list[Route] = []
+        """Each virtual link's peak route."""
+        self.demands: list[Demand] = []
+        """Each virtual link's off-peak demand, with the margin."""
+        for link in scenario.virtual_links:
+            assert link.path is not None
+            home, extra = graph.route(link.path), policy.max_added_hops
+            hops = None if extra is None else len(home) + extra
+            self.homes.append(home)
+            self.demands.append(graph.demand(link, link.offpeak_mbps * (1 + policy.margin), hops))
+
+        self.transits = [tuple(graph.head[arc] for arc in home[:-1]) for home in self.homes]
+        """The switches that each peak route only passes through."""
+        self.passing: list[list[int]] = [[] for _ in graph.switch_ids]
+        """The virtual links whose peak route passes through each switch."""
+        for number, switches in enumerate(self.transits):
+            for switch in switches:
+                self.passing[switch].append(number)
+
+        self.kept_switches: dict[int, str] = {}
+        self.kept_cables: dict[int, str] = {}
+        """What may not sleep, and why."""
+        self._keep(keep_awake or {})
+        self.arc_limits, self.switch_limits = self._limits()
+        self.protected = self._protected() if policy.redundancy else []
+        """One virtual link for each pair of ends that must keep two cable-disjoint routes."""
+
+    def empty_room(self) -> Room:
+        return Room(self.graph, self.arc_limits, self.switch_limits)
+
+    def _keep(self, keep_awake: Mapping[str, str]) -> None:
+        scenario, graph, threshold = self.scenario, self.graph, self.policy.threshold
+        known = [*graph.switch_ids, *graph.cable_ids]
+        never = set(self.policy.never_sleep)
+        for name in sorted(never.difference(known)):
+            close = get_close_matches(name, known, n=1)
+            hint = f"; did you mean {close[0]!r}?" if close else ""
+            raise InputError(f"policy.never_sleep: no switch or cable is called {name!r}{hint}")
+
+        for number, switch in enumerate(scenario.switches):
+            if switch.id in scenario.hosting_switches:
+                self.kept_switches[number] = "hosts a virtual node"
+            elif switch.never_sleep or switch.id in never:
+                self.kept_switches[number] = "marked never-sleep"
+            elif switch.id in keep_awake:
+                self.kept_switches[number] = keep_awake[switch.id]
+            elif self.stress[switch.id] >= threshold:
+                self.kept_switches[number] = (
+                    f"stress {self.stress[switch.id]:.3g} is at or over the threshold {threshold:g}"
+                )
+        for number, cable in enumerate(scenario.cables):
+            marked = cable.never_sleep or cable.id in never
+            if marked or cable.id in keep_awake:
+                reason = "marked never-sleep" if marked else keep_awake[cable.id]
+                self.kept_cables[number] = reason
+                for end in graph.ends(number):
+                    self.kept_switches.setdefault(end, f"cable {cable.id} stays awake: {reason}")
+
+    def _limits(self) -> tuple[list[float], list[float]]:
+        """Return the most that each arc and switch may carry at night, margin included.
+
+        What the peak paths already put there is allowed, however far past the cap or the
+        margin, as long as the demands themselves fit.
+        """
+        graph, scale = self.graph, 1 + self.policy.margin
+        used = Room(graph, [0.0] * len(graph.capacity), [0.0] * len(graph.out))
+        for demand, home in zip(self.demands, self.homes, strict=True):
+            used.take(demand, home, -1)
+
+        def limits(capacities: list[float], loads: list[float], share: float) -> list[float]:
+            pairs = zip(capacities, loads, strict=True)
+            return [max(share * capacity, min(load, scale * capacity)) for capacity, load in pairs]
+
+        return (
+            limits(graph.capacity, used.arcs, self.policy.max_utilisation),
+            limits(graph.switch_capacity, used.switches, 1.0),
+        )
+
+    def _protected(self) -> list[int]:
+        part = two_connected_parts(self.graph.out)
+        pairs: dict[frozenset[int], int] = {}
+        for number, (src, dst, *_) in enumerate(self.demands):
+            if src != dst and part[src] == part[dst]:
+                pairs.setdefault(frozenset((src, dst)), number)
+        return list(pairs.values())
