@@ -1,0 +1,75 @@
+"""From the sketch of a topology file to a scenario, saying whatever had to be assumed."""
+
+from __future__ import annotations
+
+import statistics
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from topology.errors import InputError
+from topology.formats import fitting, limits
+from topology.formats.loaded import DEFAULT_RATIO, Options
+from topology.formats.sketch import Demand, Sketch, cables_of, switches_by_key
+from topology.messages import counted, unknown
+from topology.model import DEFAULT_CABLE_CAPACITY_MBPS, Scenario
+
+
+def scenario_of(sketch: Sketch, options: Options, warnings: list[str]) -> Scenario:
+    switches = switches_by_key(sketch, warnings)
+    pairs = cables_of(sketch, switches, warnings)
+    scenario = Scenario(tuple(switches.values()), tuple(cable for cable, _ in pairs))
+    if sketch.demands:
+        names = {key: switch.id for key, switch in switches.items()}
+        scenario = with_data_set(scenario, renamed(sketch.demands, names), options, warnings)
+    if modules := {cable.id: edge.module_mbps for cable, edge in pairs if not edge.capacity_mbps}:
+        scenario = _with_speeds(scenario, modules, options, warnings)
+    if sketch.demands:
+        scenario = fitting.fitted(scenario, options.demand_scale, warnings)
+    return scenario
+
+
+def renamed(demands: Sequence[Demand], names: Mapping[str, str]) -> list[Demand]:
+    """Replace the file's names for the ends with the ids of the switches."""
+    limits.check_count(len(demands), limits.MAX_VIRTUAL_LINKS, "demands")
+    for demand in demands:
+        for end in (demand.src, demand.dst):
+            if end not in names:
+                raise InputError(f"{demand.place}: {unknown('node', end, names)}")
+    return [replace(demand, src=names[demand.src], dst=names[demand.dst]) for demand in demands]
+
+
+def with_data_set(
+    scenario: Scenario, demands: Sequence[Demand], options: Options, warnings: list[str]
+) -> Scenario:
+    """Add the demands of a data set, which has one rate for each: the peak."""
+    ratio = DEFAULT_RATIO if options.ratio is None else options.ratio
+    scenario = fitting.with_links(scenario, fitting.routable(scenario, demands, warnings), ratio)
+    if options.ratio is None:
+        warnings.append(
+            f"took the demands as the peak, and {ratio:.0%} of them as off-peak (--ratio sets it)"
+        )
+    return fitting.scaled(scenario, options.demand_scale)
+
+
+def _with_speeds(
+    scenario: Scenario, modules: Mapping[str, float | None], options: Options, warnings: list[str]
+) -> Scenario:
+    known = [cable.capacity_mbps for cable in scenario.cables if cable.id not in modules]
+    speed = options.link_speed_mbps
+    if speed is None:
+        if any(modules.values()) or (scenario.virtual_links and not known):
+            scenario = fitting.dimensioned(scenario, modules)
+            if any(modules.values()):
+                assumed = "installed on each as many of its largest module as the peak needs"
+            else:
+                mbps = scenario.cables[0].capacity_mbps
+                assumed = f"assumed {mbps:,.12g} Mb/s, which carries the peak"
+        else:
+            speed = statistics.median_low(known or [DEFAULT_CABLE_CAPACITY_MBPS])
+            assumed = f"assumed {speed:,.12g} Mb/s" + (", the median of the rest" if known else "")
+        share = f"{len(modules):,} of {counted(len(scenario.cables), 'cable')}"
+        warnings.append(f"no speed for {share}; {assumed} (--link-speed sets it)")
+    if speed is None:
+        return scenario
+    cables = (replace(c, capacity_mbps=speed) if c.id in modules else c for c in scenario.cables)
+    return replace(scenario, cables=tuple(cables))

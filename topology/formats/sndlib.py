@@ -1,0 +1,88 @@
+"""SNDlib networks, native and XML. Capacities and demands are taken as Mb/s."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from xml.etree.ElementTree import Element
+
+from topology.errors import InputError
+from topology.formats.limits import check_depth
+from topology.formats.markup import required
+from topology.formats.sketch import Demand, Edge, Site, Sketch
+from topology.formats.values import rate_at
+from topology.messages import quoted
+
+_SHAPES = {
+    "NODES": "id ( longitude latitude )",
+    "LINKS": "id ( source target ) capacity cost cost cost ( module cost ... )",
+    "DEMANDS": "id ( source target ) routing-unit value max-path-length",
+}
+
+
+def read_native(text: str) -> Sketch:
+    sketch = Sketch()
+    for section, place, words in _entries(text):
+        match section, words:
+            case "NODES", [name] | [name, "(", ")"]:
+                sketch.sites.append(Site(name))
+            case "NODES", [name, "(", x, y, ")"]:
+                sketch.sites.append(Site(name, latitude=y, longitude=x))
+            case "LINKS", [name, "(", a, b, ")", installed, _, _, _, "(", *modules, ")"]:
+                sketch.edges.append(_edge(place, name, a, b, installed, modules[::2]))
+            case "DEMANDS", [name, "(", a, b, ")", _, value, _]:
+                sketch.demands.append(Demand(place, name, a, b, peak_mbps=rate_at(place, value)))
+            case _ if section in _SHAPES:
+                found = quoted(" ".join(words))
+                raise InputError(f"{place}: expected '{_SHAPES[section]}', not {found}")
+    return sketch
+
+
+def _entries(text: str) -> Iterator[tuple[str, str, list[str]]]:
+    """Yield (section, place, words) for each line inside a section."""
+    section, depth = "", 0
+    for number, line in enumerate(text.split("\n"), 1):
+        words = re.findall(r"[()]|[^\s()]+", line.partition("#")[0])
+        if not words or (depth == 0 and words[0].startswith("?")):
+            continue
+        if depth == 0:
+            if words[1:] not in (["("], ["(", ")"]):
+                raise InputError(f"line {number}: expected a section, not {quoted(line.strip())}")
+            section = words[0].upper()
+        elif words != [")"]:
+            yield section, f"line {number}", words
+        if section != "META" or depth == 0 or words == [")"]:  # META holds free text
+            depth += words.count("(") - words.count(")")
+        check_depth(depth)
+    if depth:
+        raise InputError(f"the file ends before its section {quoted(section)} does")
+
+
+def read_xml(root: Element) -> Sketch:
+    sketch = Sketch()
+    for number, node in enumerate(root.iterfind("networkStructure/nodes/node"), 1):
+        x, y = node.findtext("coordinates/x"), node.findtext("coordinates/y")
+        sketch.sites.append(Site(required(node, "id", f"node {number}"), latitude=y, longitude=x))
+    for link in root.iterfind("networkStructure/links/link"):
+        place, name, a, b = _named(link)
+        installed = link.findtext("preInstalledModule/capacity", "0")
+        modules = (m.text or "" for m in link.iterfind("additionalModules/addModule/capacity"))
+        sketch.edges.append(_edge(place, name, a, b, installed, modules))
+    for demand in root.iterfind("demands/demand"):
+        place, name, a, b = _named(demand)
+        value = rate_at(place, required(demand, "demandValue", place))
+        sketch.demands.append(Demand(place, name, a, b, peak_mbps=value))
+    return sketch
+
+
+def _named(element: Element) -> tuple[str, str, str, str]:
+    name = element.get("id", "")
+    place = f"{element.tag} {quoted(name)}"
+    return place, name, required(element, "source", place), required(element, "target", place)
+
+
+def _edge(place: str, name: str, a: str, b: str, installed: str, modules: Iterable[str]) -> Edge:
+    largest = max((rate_at(place, module) for module in modules), default=0)
+    return Edge(
+        place, a, b, rate_at(place, installed) or None, id=name, module_mbps=largest or None
+    )
