@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import json
-
 import click
 
-from offpeak import ryu_install
+from offpeak import output, ryu_install
 
 EPILOG = """\b
 Example:
@@ -15,7 +13,7 @@ Example:
 
 
 @click.command(epilog=EPILOG)
-@click.option("--json", "as_json", is_flag=True, help="Print the result as JSON.")
+@output.json_option
 def command(as_json: bool) -> None:
     """Install real Ryu into this Python environment.
 
@@ -23,5 +21,8 @@ def command(as_json: bool) -> None:
     the setuptools that it needs, installs it, and changes one import in the ryu-manager program.
     A second run changes nothing.
     """
-    program = ryu_install.install(lambda step: click.echo(f"offpeak: {step}", err=True))
-    click.echo(json.dumps({"program": str(program)}) if as_json else f"{program} is ready")
+    program = ryu_install.install(output.note)
+    if as_json:
+        output.print_json({"version": 1, "program": str(program)})
+    else:
+        output.say(f"{program} is ready")
