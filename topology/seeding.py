@@ -113,7 +113,7 @@ def _networks(
         wanted = rng.uniform(*_PEAK_SHARE) * min(typical, *(mbps for mbps, _ in hops))
         return float(f"{min(wanted, *(_FULLEST * mbps / uses for mbps, uses in shared)):.3g}")
 
-    host_ids = (name for n in count(1) if (name := f"h{n}") not in scenario.switch_by_id)
+    host_ids = (f"h{n}" for n in count(1) if f"h{n}" not in scenario.switch_by_id)
     networks = []
     for number, ring in enumerate(rings, 1):
         name = f"vn{number}"
