@@ -2,23 +2,47 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
-from topology.errors import InputError
+from topology.messages import explained, quoted, suggestion
 
 Method = Literal["best", "paper", "exact", "idle", "allocated", "precomputed"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-ClockTime = Annotated[str, Field(pattern=r"^([01]?\d|2[0-3]):[0-5]\d$")]
+_CLOCK_TIME = r"^([01]?[0-9]|2[0-3]):[0-5][0-9]$"
+ClockTime = Annotated[str, Field(pattern=_CLOCK_TIME)]
 
 
 class _Settings(BaseModel):
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        coerce_numbers_to_str=True,
     )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_1(cls, value: object, info: ValidationInfo) -> object:
+        if (
+            isinstance(value, bool)
+            and cls.model_fields[str(info.field_name)].annotation is not bool
+        ):
+            raise ValueError(f"this is not a yes-or-no setting, so it cannot be {value}".lower())
+        return value
 
 
 class Schedule(_Settings):
@@ -33,13 +57,29 @@ class Schedule(_Settings):
     days: tuple[Weekday, ...] = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
     """The days on which a window begins."""
 
+    @field_validator("sleep", "wake", mode="before")
+    @classmethod
+    def _time_of_day(cls, time: object) -> object:
+        if not isinstance(time, str) or not re.match(_CLOCK_TIME, time):
+            raise ValueError(f"expected a time from '00:00' to '23:59', not {quoted(time)}")
+        return time
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
         try:
             ZoneInfo(name)
         except (KeyError, ValueError, OSError):
-            raise ValueError(f"{name!r} is not an IANA time zone, such as Europe/Berlin") from None
+            zones = sorted(available_timezones())
+            hint = next(
+                (
+                    f"; did you mean {zone!r}?"
+                    for zone in zones
+                    if zone.endswith(f"/{name.title()}")
+                ),
+                suggestion(name, zones) or ", such as Europe/Berlin",
+            )
+            raise ValueError(f"{quoted(name)} is not an IANA time zone{hint}") from None
         return name
 
 
@@ -116,9 +156,7 @@ class Policy(_Settings):
         try:
             return Policy.model_validate({**self.model_dump(exclude_unset=True), **settings})
         except ValidationError as error:
-            first = error.errors()[0]
-            place = ".".join(map(str, ("policy", *first["loc"])))
-            raise InputError(f"{place}: {first['msg'].removeprefix('Value error, ')}") from None
+            raise explained(error, Policy, ("policy",)) from None
 
 
 CONTROLLER_DEFAULTS = Policy(max_utilisation=0.8)
