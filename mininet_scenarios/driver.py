@@ -41,6 +41,7 @@ def _prompt(net: Any, terminal: list[int]) -> None:
     for standard, descriptor in enumerate(terminal):
         os.dup2(descriptor, standard)
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    sys.stdout = open(1, "w", buffering=1)  # noqa: SIM115
     mininet.cli.CLI(net, stdin=sys.stdin)
 
 

@@ -7,6 +7,7 @@ import re
 import resource
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from mininet_scenarios.namespaces import OVS_DIR, Log, Namespaces
 from mininet_scenarios.waiting import LabError, wait_for
@@ -39,7 +40,7 @@ def favour(pid: int) -> None:
 class OpenVSwitch:
     def __init__(self, inside: Namespaces, log: Log) -> None:
         self._inside = inside
-        output = {"stdout": log.file, "stderr": log.file}
+        output: dict[str, Any] = {"stdout": log.file, "stderr": log.file}
         quiet = ["-vsyslog:off", "-vconsole:warn", "--pidfile"]
         inside.run("ovsdb-tool", "create", f"{OVS_DIR}/conf.db")
         server = inside.spawn(

@@ -11,14 +11,13 @@ from pathlib import Path
 from signal import SIGKILL, SIGTERM
 from typing import Any
 
-from topology.formats.scenario import to_document
-
 from mininet_scenarios.lab import Lab
 from mininet_scenarios.mn import OPENFLOW_PORT
 from mininet_scenarios.namespaces import RUN_DIR, Log
 from mininet_scenarios.waiting import LabError, wait_for
 from offpeak.client import ApiError, Client
 from ryu_apps.launch import Manager, manager_command
+from topology.formats.scenario import to_document
 from topology.model import Scenario
 
 
@@ -117,10 +116,13 @@ class Controller:
     def kill(self) -> None:
         self.stop(SIGKILL)
 
-    def _get(self, route: str) -> Any:
+    def check_running(self) -> None:
         if not self.running:
             ending = "\n".join(self.log.splitlines()[-12:])
             raise LabError(f"the controller has stopped. Its log ends:\n{ending}")
+
+    def _get(self, route: str) -> Any:
+        self.check_running()
         return self.api.get(route)
 
     def _not_ready(self) -> str:

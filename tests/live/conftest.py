@@ -1,14 +1,14 @@
 import os
 from contextlib import ExitStack
-from importlib import resources
 
 import pytest
-from topology.planning.embedding import embed
 
 from mininet_scenarios import requirements
 from offpeak.demo.rig import Rig
+from offpeak.examples import CAMPUS
 from ryu_apps.launch import available_managers
 from topology import formats
+from topology.planning.embedding import embed
 
 
 def cannot_run(why):
@@ -23,7 +23,7 @@ def machine_can_run_the_lab():
 
 @pytest.fixture(scope="session")
 def campus():
-    return embed(formats.load(resources.files("offpeak") / "examples" / "campus.yaml").scenario)
+    return embed(formats.load(CAMPUS).scenario)
 
 
 @pytest.fixture

@@ -1,0 +1,117 @@
+"""One day and night under traffic: sleep over REST, spike, wake, and count what happened."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from mininet_scenarios.streams import Stream
+from mininet_scenarios.waiting import LabError
+from offpeak.demo.rig import Rig
+from offpeak.demo.scaling import spike_rate, stream_rates
+from topology.messages import counted
+from topology.model import Scenario
+from topology.policy import Policy
+
+_DAY_S, _NIGHT_S, _MORNING_S = 1.0, 2.0, 1.0
+_WAKE_WITHIN_S = 30.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Ports and rules are as Open vSwitch reports them, and packets as the hosts count them."""
+
+    packets_sent: int
+    packets_lost: int
+    packets_duplicated: int
+    streams: int
+    ports_shut: int
+    ports_planned: int
+    ports_dark_after_wake: int
+    rules_restored: bool
+    moved: list[str]
+    sleeping_switches: list[str]
+    sleeping_links: list[list[str]]
+    spike_wake_s: float
+    wake_reason: str
+    power_w: dict[str, float | None]
+
+    def faults(self) -> list[str]:
+        found = {
+            f"{self.packets_lost} packets were lost": self.packets_lost,
+            f"{self.packets_duplicated} packets came twice": self.packets_duplicated,
+            f"{self.ports_shut} ports were shut, of {self.ports_planned} planned": self.ports_shut
+            != self.ports_planned,
+            f"{self.ports_dark_after_wake} ports stayed dark": self.ports_dark_after_wake,
+            "the rules are not those of the peak": not self.rules_restored,
+        }
+        return [fault for fault, happened in found.items() if happened]
+
+
+def start_traffic(lab: Rig, scenario: Scenario) -> tuple[dict[str, Stream], dict[str, float]]:
+    """Start steady off-peak traffic, and return the streams and their rates."""
+    preview = lab.api.post("/plans", {})
+    rates = stream_rates(scenario, preview["cables"], preview["moved"])
+    return lab.stream_links(scenario, rates), rates
+
+
+def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outcome:
+    streams, rates = start_traffic(lab, scenario)
+    tell(f"Day: numbered full-size packets flow on {counted(len(streams), 'virtual link')}.")
+    time.sleep(_DAY_S)
+    lab.wait_mode("peak")
+    peak_rules = lab.rules()
+
+    lab.api.put("/mode", {"mode": "offpeak"})
+    plan = _plan_in_force(lab)
+    shut = lab.shut_ports()
+    tell(
+        f"Night: {counted(len(plan['moved']), 'virtual link')} moved, "
+        f"{len(plan['sleeping_switches'])} of {len(lab.switches)} switches asleep, "
+        f"{counted(len(shut), 'port')} shut."
+    )
+    for remark in plan["notes"]:
+        tell(f"  {remark}")
+    time.sleep(_NIGHT_S)
+    _plan_in_force(lab)
+
+    policy = Policy().updated(scenario.policy)
+    link = min(
+        (link for link in scenario.virtual_links if link.id in streams),
+        key=lambda link: (link.id not in plan["moved"], -link.offpeak_mbps),
+    )
+    mbps = spike_rate(link, policy)
+    tell(f"Spike: {link.id} goes from {rates[link.id]:.3g} to {mbps:.3g} Mb/s.")
+    began = time.monotonic()
+    streams[link.id].set_rate(mbps)
+    morning = lab.wait_mode("peak", _WAKE_WITHIN_S + policy.spike_hold_s)
+    spike_wake_s = time.monotonic() - began
+    tell(f"Awake: {morning['reason']}.")
+    time.sleep(_MORNING_S)
+
+    counts = lab.stop_streams()
+    return Outcome(
+        packets_sent=counts.sent,
+        packets_lost=counts.lost,
+        packets_duplicated=counts.duplicates,
+        streams=len(streams),
+        ports_shut=len(shut),
+        ports_planned=2 * len(plan["sleeping_links"]),
+        ports_dark_after_wake=sum(not port.live for port in lab.ports().values()),
+        rules_restored=lab.rules() == peak_rules,
+        moved=plan["moved"],
+        sleeping_switches=plan["sleeping_switches"],
+        sleeping_links=plan["sleeping_links"],
+        spike_wake_s=round(spike_wake_s, 3),
+        wake_reason=morning["reason"],
+        power_w=plan["power_w"],
+    )
+
+
+def _plan_in_force(lab: Rig) -> Any:
+    status = lab.api.get("/status")
+    if status["mode"] != "offpeak":
+        raise LabError(f"the network woke before the spike: {status['reason']}")
+    return status["plan"]
