@@ -43,7 +43,9 @@ export async function send(method, route, body) {
 /** Wait until the tab is looked at: a hidden one should cost the controller nothing. */
 export async function visible() {
   while (document.hidden) {
-    await new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+    await new Promise((resolve) =>
+      document.addEventListener("visibilitychange", resolve, { once: true }),
+    );
   }
 }
 
@@ -59,12 +61,14 @@ export async function follow(receive) {
       const response = await request(`events/stream?after=${after}`, { signal: abort.signal });
       const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
       let rest = "";
-      for (let read; !document.hidden && !(read = await reader.read()).done; ) {
+      for (let read; !document.hidden && !(read = await reader.read()).done;) {
         clearTimeout(watchdog);
         watchdog = watch();
         const lines = (rest + read.value).split("\n");
         rest = lines.pop();
-        const events = lines.filter((line) => line.startsWith("data:")).map((line) => JSON.parse(line.slice(5)));
+        const events = lines
+          .filter((line) => line.startsWith("data:"))
+          .map((line) => JSON.parse(line.slice(5)));
         if (events.length) {
           after = events.at(-1).number;
           receive(events);

@@ -1,14 +1,19 @@
 // Holds what the page knows, keeps it fresh, and has each part draw it.
 
 import * as api from "./api.js";
-import { byId, clock, count, date, html, show, write } from "./dom.js";
+import { byId, clock, count, date, html, number, show, write } from "./dom.js";
 import { createInspector } from "./inspector.js";
 import { createLog } from "./log.js";
 import { createMap } from "./map.js";
 import { createPlanner } from "./planner.js";
 import { createPower } from "./power.js";
 
-const MODES = { peak: "Peak", entering: "Going to sleep", offpeak: "Off-peak", restoring: "Waking" };
+const MODES = {
+  peak: "Peak",
+  entering: "Going to sleep",
+  offpeak: "Off-peak",
+  restoring: "Waking",
+};
 const POLL_MS = 1000;
 const SLOW_POLL_MS = 5000;
 
@@ -39,7 +44,13 @@ function refresh() {
 }
 
 export function start() {
-  parts = [drawHeader, createMap(update), createPower(update), createPlanner(update, refresh), createInspector(update)];
+  parts = [
+    drawHeader,
+    createMap(update),
+    createPower(update),
+    createPlanner(update, refresh),
+    createInspector(update),
+  ];
   byId("signout").hidden = !api.signedIn();
   byId("signout").addEventListener("click", api.signOut);
   document.addEventListener("keydown", (event) => {
@@ -66,7 +77,10 @@ async function poll() {
     let changes;
     try {
       const answers = await Promise.all(routes.map(api.get));
-      changes = { ...Object.fromEntries(routes.map((route, i) => [route, answers[i]])), gone: null };
+      changes = {
+        ...Object.fromEntries(routes.map((route, i) => [route, answers[i]])),
+        gone: null,
+      };
     } catch (error) {
       changes = { gone: { since: state.gone?.since ?? api.now(), cause: error.message } };
       slowDue = 0;
@@ -85,7 +99,10 @@ function drawConnection() {
   byId("gone").hidden = !gone;
   if (gone) {
     const shown = status ? "This is its last known state. " : "";
-    write(byId("gone"), `The controller has been gone since ${clock(gone.since)} (${gone.cause}). ${shown}Trying again.`);
+    write(
+      byId("gone"),
+      `The controller has been gone since ${clock(gone.since)} (${gone.cause}). ${shown}Trying again.`,
+    );
   }
   document.title = `${gone ? "Controller gone" : (MODES[status?.mode] ?? "Connecting")} · offpeak`;
 }
@@ -101,8 +118,11 @@ function drawHeader({ status, topology }) {
   const cables = count(topology.links.length, "cable");
   write(
     byId("counts"),
-    `Asleep: ${status.sleeping_switches.length} of ${switches}, ${status.sleeping_links.length} of ${cables}`,
+    `Asleep: ${number(status.sleeping_switches.length)} of ${switches}, ${number(status.sleeping_links.length)} of ${cables}`,
   );
   byId("faults").hidden = !status.faults.length;
-  show(byId("faults"), status.faults.slice(0, 200).map((fault) => html("li", {}, fault)));
+  show(
+    byId("faults"),
+    status.faults.slice(0, 200).map((fault) => html("li", {}, fault)),
+  );
 }

@@ -17,7 +17,12 @@ const SIGNS = {
 };
 
 function glyph(body, sign, attributes) {
-  return svg("g", attributes, svg("path", { class: "body", d: body }), svg("path", { class: "sign", d: sign }));
+  return svg(
+    "g",
+    attributes,
+    svg("path", { class: "body", d: body }),
+    svg("path", { class: "sign", d: sign }),
+  );
 }
 
 export function switchGlyph(state, hasHosts) {
@@ -28,20 +33,39 @@ export function switchGlyph(state, hasHosts) {
 /** The sign in the middle of a cable that is down though we did not put it to sleep. */
 export function cableGlyph(state) {
   if (state === "failed") return glyph(DIAMOND, CROSS, { transform: "scale(.75)" });
-  if (state === "shut by operator") return glyph(CIRCLE, "M-5.5-1h11v2h-11Z", { transform: "scale(.75)" });
+  if (state === "shut by operator")
+    return glyph(CIRCLE, "M-5.5-1h11v2h-11Z", { transform: "scale(.75)" });
   return null;
 }
 
 export function legend() {
   const entry = (text, width, shape) =>
-    html("li", {}, svg("svg", { width, viewBox: `${-width / 2} -9 ${width} 18`, "aria-hidden": true }, shape), text);
+    html(
+      "li",
+      {},
+      svg("svg", { width, viewBox: `${-width / 2} -9 ${width} 18`, "aria-hidden": true }, shape),
+      text,
+    );
   const node = (state, text = state, hasHosts = false) =>
-    entry(text, 18, svg("g", { class: "switch", "data-state": state }, switchGlyph(state, hasHosts)));
+    entry(
+      text,
+      18,
+      svg("g", { class: "switch", "data-state": state }, switchGlyph(state, hasHosts)),
+    );
   const wire = (state, text = state, extra = "") => {
     const line = svg("path", { class: "wire", d: "M-15 0H15" });
-    return entry(text, 32, svg("g", { class: `cable ${extra}`, "data-state": state }, line, cableGlyph(state) ?? ""));
+    return entry(
+      text,
+      32,
+      svg("g", { class: `cable ${extra}`, "data-state": state }, line, cableGlyph(state) ?? ""),
+    );
   };
-  const route = (name) => entry(`${name} path`, 30, svg("path", { class: `route ${name}`, d: name === "day" ? "M-8 0H8" : "M-14 0H14" }));
+  const route = (name) =>
+    entry(
+      `${name} path`,
+      30,
+      svg("path", { class: `route ${name}`, d: name === "day" ? "M-8 0H8" : "M-14 0H14" }),
+    );
   return [
     node("awake"),
     node("awake", "with hosts", true),

@@ -9,7 +9,11 @@ const LEAST_GAP = 90;
 export function graticule({ origin, x, y }, width, height) {
   const meridians = ticks(origin.x, x, width).flatMap(([at, degrees]) => [
     svg("path", { d: `M${at} 0V${height}` }),
-    svg("text", { x: at + 3, y: height - 4 }, name(((((degrees + 180) % 360) + 360) % 360) - 180, "E", "W")),
+    svg(
+      "text",
+      { x: at + 3, y: height - 4 },
+      name(((((degrees + 180) % 360) + 360) % 360) - 180, "E", "W"),
+    ),
   ]);
   const parallels = ticks(origin.y, y, height)
     .filter(([, degrees]) => Math.abs(degrees) <= 90)
@@ -28,4 +32,5 @@ function ticks(zero, scale, room) {
   return Array.from({ length }, (_, i) => [zero + (first + i) * step * scale, (first + i) * step]);
 }
 
-const name = (degrees, plus, minus) => `${Number(Math.abs(degrees).toFixed(3))}°${degrees < 0 ? minus : plus}`;
+const name = (degrees, plus, minus) =>
+  `${Number(Math.abs(degrees).toFixed(3))}°${degrees < 0 ? minus : plus}`;

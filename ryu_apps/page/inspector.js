@@ -1,6 +1,18 @@
 // A list to choose from, by keyboard too, and the facts about what was chosen.
 
-import { byId, count, facts, html, lookup, percent, rate, show, watts, write } from "./dom.js";
+import {
+  byId,
+  count,
+  facts,
+  html,
+  lookup,
+  number,
+  percent,
+  rate,
+  show,
+  watts,
+  write,
+} from "./dom.js";
 
 const LISTED = 500;
 
@@ -26,11 +38,15 @@ const KINDS = {
 };
 
 export function chosenItem(state) {
-  return state.chosen && KINDS[state.chosen.kind].all(state).find(({ id }) => id === state.chosen.id);
+  return (
+    state.chosen && KINDS[state.chosen.kind].all(state).find(({ id }) => id === state.chosen.id)
+  );
 }
 
 export function nightPath(link, { preview, status }) {
-  return lookup(preview?.paths, link.id) ?? link.offpeak_path ?? lookup(status.plan?.paths, link.id);
+  return (
+    lookup(preview?.paths, link.id) ?? link.offpeak_path ?? lookup(status.plan?.paths, link.id)
+  );
 }
 
 export function createInspector(update) {
@@ -53,12 +69,22 @@ export function createInspector(update) {
     const rows = all(state).map((item) => [item.id, `${item.id} · ${summary(item, state)}`]);
     const matching = rows.filter(([, text]) => text.toLowerCase().includes(wanted));
     const listed = matching.slice(0, LISTED);
-    write(byId("matches"), listed.length < rows.length ? `${listed.length} of ${rows.length}` : String(rows.length));
+    write(
+      byId("matches"),
+      listed.length < rows.length
+        ? `${number(listed.length)} of ${number(rows.length)}`
+        : number(rows.length),
+    );
     fillList(list, listed);
     const item = chosenItem(state);
     const index = listed.findIndex(([id]) => id === item?.id);
     if (list.selectedIndex !== index) list.selectedIndex = index;
-    show(byId("details"), item ? [html("h3", {}, item.id), facts(factsOf(item, state))] : [html("p", { class: "soft" }, hint)]);
+    show(
+      byId("details"),
+      item
+        ? [html("h3", {}, item.id), facts(factsOf(item, state))]
+        : [html("p", { class: "soft" }, hint)],
+    );
   };
 }
 
@@ -86,7 +112,10 @@ function linkFacts(link, state) {
     ["Ends", `${link.src} ${link.both_ways ? "↔" : "→"} ${link.dst}`],
     ["Day path", route(link.peak_path) ?? "none"],
     ["Night path", route(nightPath(link, state)) ?? "preview a plan to see it"],
-    ["Now", link.path ? `${route(link.path)}${link.installed ? "" : " (not installed)"}` : "no path"],
+    [
+      "Now",
+      link.path ? `${route(link.path)}${link.installed ? "" : " (not installed)"}` : "no path",
+    ],
     ["Measured", rate(link.measured_mbps)],
     ["Peak", rate(link.peak_mbps)],
     ["Off-peak", rate(link.offpeak_mbps)],
@@ -100,12 +129,21 @@ function switchFacts(item, { preview, topology }) {
   const cables = topology.links.filter(({ a, b }) => a === item.id || b === item.id);
   return [
     ["State", `${item.state}${item.connected ? "" : ", not connected"}`],
-    ["In preview", preview && (preview.sleeping_switches.includes(item.id) ? "sleeps" : "stays awake")],
+    [
+      "In preview",
+      preview && (preview.sleeping_switches.includes(item.id) ? "sleeps" : "stays awake"),
+    ],
     ["Stress", stress?.toFixed(2) ?? "not known before a plan"],
     ["Why awake", preview ? lookup(preview.why_awake, item.id) : (item.why_awake ?? unplanned)],
     ["Modelled", `${watts(item.power_w)} when on`],
-    ["Cables", `${cables.filter((cable) => cable.state === "awake").length} of ${cables.length} awake`],
-    ["Hosts", hosts.length > 12 ? count(hosts.length, "host") : hosts.map((host) => host.id).join(", ")],
+    [
+      "Cables",
+      `${cables.filter((cable) => cable.state === "awake").length} of ${cables.length} awake`,
+    ],
+    [
+      "Hosts",
+      hosts.length > 12 ? count(hosts.length, "host") : hosts.map((host) => host.id).join(", "),
+    ],
   ];
 }
 
@@ -114,7 +152,10 @@ function cableFacts(cable, { preview, status }) {
   return [
     ["State", cable.state],
     ["Reason", cable.reason],
-    ["In preview", preview && (preview.sleeping_link_ids.includes(cable.id) ? "sleeps" : "stays awake")],
+    [
+      "In preview",
+      preview && (preview.sleeping_link_ids.includes(cable.id) ? "sleeps" : "stays awake"),
+    ],
     ["Why awake", lookup((preview ?? status.plan)?.why_awake, cable.id)],
     ["Ends", `${end(cable.a, cable.a_port)} ↔ ${end(cable.b, cable.b_port)}`],
     ["Load", `${percent(cable.utilisation)} of ${rate(cable.capacity_mbps)}`],

@@ -16,7 +16,9 @@ export function arrange(switches, cables) {
   const located = sorted.filter(isLocated);
   const places = new Set(located.map((s) => `${s.latitude} ${s.longitude}`));
   const geographic = places.size > 1 && located.length * 2 >= sorted.length;
-  const { points, degrees } = geographic ? byCoordinates(sorted, neighbours) : { points: byHops(neighbours) };
+  const { points, degrees } = geographic
+    ? byCoordinates(sorted, neighbours)
+    : { points: byHops(neighbours) };
   return { points: new Map(sorted.map(({ id }, i) => [id, points[i]])), degrees };
 }
 
@@ -30,12 +32,16 @@ function byCoordinates(switches, neighbours) {
   const west = longitudes[gaps.indexOf(Math.max(...gaps))];
   const middle = mean(located.map((s) => s.latitude));
   const squeeze = Math.max(0.2, Math.cos((middle * Math.PI) / 180));
-  const project = (s) => ({ x: (s.longitude + (s.longitude < west ? 360 : 0)) * squeeze, y: -s.latitude });
+  const project = (s) => ({
+    x: (s.longitude + (s.longitude < west ? 360 : 0)) * squeeze,
+    y: -s.latitude,
+  });
   const centre = centroid(located.map(project));
   const points = switches.map((s) => (isLocated(s) ? project(s) : { ...centre }));
   for (let round = 0; round < 30; round++) {
     switches.forEach((s, i) => {
-      if (!isLocated(s) && neighbours[i].length) points[i] = centroid(neighbours[i].map((j) => points[j]));
+      if (!isLocated(s) && neighbours[i].length)
+        points[i] = centroid(neighbours[i].map((j) => points[j]));
     });
   }
   return { points, degrees: { x: squeeze, y: -1 } };
@@ -59,10 +65,16 @@ function byHops(neighbours) {
     [pairs[i], pairs[j]] = [pairs[j], pairs[i]];
   }
   // Parts with no cable between them stand a little further apart than any that have a path.
-  const flat = Int32Array.from(pairs.flatMap(([i, j, hops]) => [i, j, hops < 0 ? longest + 1 : hops]));
+  const flat = Int32Array.from(
+    pairs.flatMap(([i, j, hops]) => [i, j, hops < 0 ? longest + 1 : hops]),
+  );
   // A small graph can settle folded over, and is cheap to try again.
-  const attempts = Array.from({ length: n <= 60 ? 8 : 1 }, () => descend(n, flat, longest + 1, random));
-  return lengthwise(attempts.reduce((best, each) => (each.stress < best.stress ? each : best)).points);
+  const attempts = Array.from({ length: n <= 60 ? 8 : 1 }, () =>
+    descend(n, flat, longest + 1, random),
+  );
+  return lengthwise(
+    attempts.reduce((best, each) => (each.stress < best.stress ? each : best)).points,
+  );
 }
 
 function descend(n, pairs, longest, random, rounds = 30) {
@@ -73,7 +85,10 @@ function descend(n, pairs, longest, random, rounds = 30) {
     stress = 0;
     for (let k = 0; k < pairs.length; k += 3) {
       const hops = pairs[k + 2];
-      stress += (pull(points[pairs[k]], points[pairs[k + 1]], hops, Math.min(1, step / hops ** 2)) / hops) ** 2;
+      stress +=
+        (pull(points[pairs[k]], points[pairs[k + 1]], hops, Math.min(1, step / hops ** 2)) /
+          hops) **
+        2;
     }
   }
   return { points, stress };
@@ -111,17 +126,27 @@ function hopsFrom(start, neighbours) {
 function lengthwise(points) {
   const centre = centroid(points);
   const centred = points.map(({ x, y }) => ({ x: x - centre.x, y: y - centre.y }));
-  const angle = Math.atan2(mean(centred.map((p) => 2 * p.x * p.y)), mean(centred.map((p) => p.x ** 2 - p.y ** 2))) / 2;
+  const angle =
+    Math.atan2(
+      mean(centred.map((p) => 2 * p.x * p.y)),
+      mean(centred.map((p) => p.x ** 2 - p.y ** 2)),
+    ) / 2;
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   return centred.map(({ x, y }) => ({ x: x * cos + y * sin, y: y * cos - x * sin }));
 }
 
 /** Fit an arrangement into a box of pixels, with no two switches closer than `gap`. */
 export function fit({ points, degrees }, width, height, gap) {
-  const [across, down] = [["x", width], ["y", height]].map(([axis, room]) => {
+  const [across, down] = [
+    ["x", width],
+    ["y", height],
+  ].map(([axis, room]) => {
     const values = [...points.values()].map((point) => point[axis]);
     const [low, high] = [Math.min(...values), Math.max(...values)];
-    return { middle: (low + high) / 2, scale: Math.max(1, room - 2 * MARGIN) / (high - low || 1e-9) };
+    return {
+      middle: (low + high) / 2,
+      scale: Math.max(1, room - 2 * MARGIN) / (high - low || 1e-9),
+    };
   });
   // A map keeps its proportions. A diagram may stretch some way to fill the box.
   const most = Math.min(across.scale, down.scale) * (degrees ? 1 : 2);
@@ -129,7 +154,10 @@ export function fit({ points, degrees }, width, height, gap) {
   const origin = { x: width / 2 - across.middle * sx, y: height / 2 - down.middle * sy };
   const random = seeded();
   // The jitter gives switches that share a place a direction to part in.
-  const place = ({ x, y }) => ({ x: origin.x + x * sx + random() / 10, y: origin.y + y * sy + random() / 10 });
+  const place = ({ x, y }) => ({
+    x: origin.x + x * sx + random() / 10,
+    y: origin.y + y * sy + random() / 10,
+  });
   const placed = new Map([...points].map(([id, point]) => [id, place(point)]));
   spread([...placed.values()], gap, width, height);
   return { points: placed, globe: degrees && { origin, x: degrees.x * sx, y: degrees.y * sy } };

@@ -4,7 +4,9 @@ import { send } from "./api.js";
 import { byId, count, facts, html, number, percent, set, show, watts, write } from "./dom.js";
 
 export function createPlanner(update, refresh) {
-  const [threshold, ratio, useRatio, remap] = ["threshold", "ratio", "use-ratio", "remap"].map(byId);
+  const [threshold, ratio, useRatio, remap] = ["threshold", "ratio", "use-ratio", "remap"].map(
+    byId,
+  );
   const touched = new Set(); // Until a control is touched, it follows the controller's policy.
   let state;
   let busy = null;
@@ -30,7 +32,8 @@ export function createPlanner(update, refresh) {
     refresh();
   }
 
-  const preview = () => run("Planning", async () => ({ preview: await send("POST", "plans", settings()) }));
+  const preview = () =>
+    run("Planning", async () => ({ preview: await send("POST", "plans", settings()) }));
   const change = (activity, body) =>
     run(activity, async () => ({ status: await send("PUT", "mode", body), preview: null }));
 
@@ -41,7 +44,10 @@ export function createPlanner(update, refresh) {
   };
   for (const [id, act] of Object.entries(actions)) {
     // Not `disabled`, which would take the keyboard's focus away.
-    byId(id).addEventListener("click", () => state && byId(id).getAttribute("aria-disabled") !== "true" && act());
+    byId(id).addEventListener(
+      "click",
+      () => state && byId(id).getAttribute("aria-disabled") !== "true" && act(),
+    );
   }
 
   const form = byId("planner");
@@ -52,7 +58,10 @@ export function createPlanner(update, refresh) {
     if (target === ratio) useRatio.checked = true;
     update();
     clearTimeout(settling);
-    settling = setTimeout(() => (busy ? busy === "Planning" : state?.preview || previewFailed()) && preview(), 350);
+    settling = setTimeout(
+      () => (busy ? busy === "Planning" : state?.preview || previewFailed()) && preview(),
+      350,
+    );
   });
   const previewFailed = () => problem?.startsWith("Planning");
 
@@ -78,11 +87,17 @@ export function createPlanner(update, refresh) {
     write(byId("preview"), state.preview ? "End preview" : "Preview");
 
     const plan = state.preview ?? status.plan;
-    const kind = state.preview ? "preview, not applied" : status.advisory ? "advised, not applied" : "in force";
+    const kind = state.preview
+      ? "preview, not applied"
+      : status.advisory
+        ? "advised, not applied"
+        : "in force";
     write(byId("plan-state"), busy ? `${busy}…` : plan ? kind : "");
     show(byId("plan-result"), [
       ...(problem ? [html("p", { class: "bad" }, problem)] : []),
-      ...(plan ? describe(plan) : [html("p", { class: "soft" }, "Preview shows what would sleep, and changes nothing.")]),
+      ...(plan
+        ? describe(plan)
+        : [html("p", { class: "soft" }, "Preview shows what would sleep, and changes nothing.")]),
     ]);
   };
 }
@@ -95,9 +110,12 @@ function describe(plan) {
     facts([
       ["Sleeps", `${switches}, ${count(plan.sleeping_links.length, "cable")}`],
       ["Moves", count(plan.moved.length, "virtual link")],
-      ["Modelled", `${watts(before)} → ${watts(after)} with sleeping chassis off`],
+      ["Modelled", `${number(before)} → ${watts(after)}, chassis off`],
       ["Idle only", watts(idle)],
-      ["Planner", `${plan.method}, ${number(plan.seconds)} s${plan.optimal ? ", proven optimal" : gap}`],
+      [
+        "Planner",
+        `${plan.method}, ${number(plan.seconds)} s${plan.optimal ? ", proven optimal" : gap}`,
+      ],
     ]),
     ...plan.notes.map((note) => html("p", { class: "soft" }, note)),
   ];

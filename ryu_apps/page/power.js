@@ -1,12 +1,24 @@
 // Modelled watts, now and over time.
 
 import { now } from "./api.js";
-import { byId, clock, date, energy, html, number, percent, show, svg, watts, write } from "./dom.js";
+import {
+  byId,
+  clock,
+  date,
+  energy,
+  html,
+  number,
+  percent,
+  show,
+  svg,
+  watts,
+  write,
+} from "./dom.js";
 
 const SOURCES = {
   ports: "Ports shut",
   chassis_off: "Chassis off",
-  chassis_could_be_off: "If sleeping chassis were off",
+  chassis_could_be_off: "Chassis that could be off",
 };
 
 export function createPower(update) {
@@ -14,7 +26,10 @@ export function createPower(update) {
   return ({ status, power, gone }) => {
     const { before, now: drawn, saved } = status.power_w;
     write(byId("watts"), watts(drawn));
-    write(byId("watts-note"), drawn < before ? `${percent(1 - drawn / before)} below ${watts(before)}` : "everything on");
+    write(
+      byId("watts-note"),
+      drawn < before ? `${percent(1 - drawn / before)} below ${watts(before)}` : "everything on",
+    );
     const rows = Object.entries(SOURCES).map(([key, name]) => {
       const cells = [name, watts(saved[key]), energy(status.energy_saved_kwh[key])];
       return html("tr", {}, ...cells.map((cell) => html("td", {}, cell)));
@@ -23,7 +38,10 @@ export function createPower(update) {
     // Nothing is known of the time since the controller went, so the chart stops there.
     if (gone) return;
     const time = Math.max(now(), power.samples.at(-1)?.time ?? 0);
-    drawChart([...power.samples, { time, before_w: before, now_w: drawn, after_w: status.power_w.after }]);
+    drawChart([
+      ...power.samples,
+      { time, before_w: before, now_w: drawn, after_w: status.power_w.after },
+    ]);
   };
 }
 
@@ -32,10 +50,21 @@ function drawChart(history) {
   const end = history.at(-1).time;
   const start = Math.min(end - 10, Math.max(history[0].time, end - Number(byId("span").value)));
   // A sample holds until the next, so the last one before the window is part of it.
-  const samples = history.slice(Math.max(0, history.findLastIndex((sample) => sample.time <= start)));
+  const samples = history.slice(
+    Math.max(
+      0,
+      history.findLastIndex((sample) => sample.time <= start),
+    ),
+  );
   const most = samples.reduce((top, sample) => Math.max(top, sample.before_w), 1);
-  const [left, right, top, bottom] = [8 + 6.5 * number(most).length, chart.clientWidth, 17, chart.clientHeight - 17];
-  const x = (time) => (left + ((right - left) * Math.max(0, time - start)) / (end - start)).toFixed(1);
+  const [left, right, top, bottom] = [
+    8 + 6.5 * number(most).length,
+    chart.clientWidth,
+    17,
+    chart.clientHeight - 17,
+  ];
+  const x = (time) =>
+    (left + ((right - left) * Math.max(0, time - start)) / (end - start)).toFixed(1);
   const y = (value) => (bottom - ((bottom - top) * value) / most).toFixed(1);
   const steps = (key) =>
     `M${x(samples[0].time)} ${y(samples[0][key])}${samples.map((s) => `H${x(s.time)}V${y(s[key])}`).join("")}`;
@@ -43,7 +72,13 @@ function drawChart(history) {
   const when = end - start > 43200 ? date : clock;
   const levels = [0, most / 2, most];
   show(chart, [
-    svg("path", { class: "axis", d: levels.slice(0, 2).map((level) => `M${left} ${y(level)}H${right}`).join("") }),
+    svg("path", {
+      class: "axis",
+      d: levels
+        .slice(0, 2)
+        .map((level) => `M${left} ${y(level)}H${right}`)
+        .join(""),
+    }),
     svg("path", { class: "area", d: `${steps("now_w")}V${bottom}H${x(samples[0].time)}Z` }),
     svg("path", { class: "all-on", d: steps("before_w") }),
     svg("path", { class: "could", d: steps("after_w") }),

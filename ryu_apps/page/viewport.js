@@ -12,7 +12,8 @@ export function createViewport(map, moved, clicked) {
 
   function pan(dx, dy) {
     // Half the box may be empty, never all of it.
-    const within = (value, size) => Math.min(size / 2, Math.max(size / 2 - size * view.zoom, value));
+    const within = (value, size) =>
+      Math.min(size / 2, Math.max(size / 2 - size * view.zoom, value));
     view.x = within(view.x + dx, map.clientWidth);
     view.y = within(view.y + dy, map.clientHeight);
     frame ??= requestAnimationFrame(() => {
@@ -47,12 +48,16 @@ export function createViewport(map, moved, clicked) {
     event.preventDefault();
     keys[event.key]();
   });
-  map.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const box = map.getBoundingClientRect();
-    const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
-    zoom(Math.exp(-pixels / 400), event.clientX - box.left, event.clientY - box.top);
-  }, { passive: false });
+  map.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const box = map.getBoundingClientRect();
+      const pixels = event.deltaY * (event.deltaMode ? 30 : 1);
+      zoom(Math.exp(-pixels / 400), event.clientX - box.left, event.clientY - box.top);
+    },
+    { passive: false },
+  );
 
   let drag = null;
   map.addEventListener("pointerdown", (event) => {
@@ -63,7 +68,11 @@ export function createViewport(map, moved, clicked) {
   map.addEventListener("pointermove", (event) => {
     if (!drag || !event.isPrimary) return;
     const [dx, dy] = [event.clientX - drag.x, event.clientY - drag.y];
-    Object.assign(drag, { x: event.clientX, y: event.clientY, travel: drag.travel + Math.hypot(dx, dy) });
+    Object.assign(drag, {
+      x: event.clientX,
+      y: event.clientY,
+      travel: drag.travel + Math.hypot(dx, dy),
+    });
     pan(dx, dy);
   });
   map.addEventListener("pointerup", () => {
