@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from random import Random
 
 from topology.errors import InfeasibleError
 from topology.model import Scenario
+from topology.planning.budget import Budget
 from topology.planning.embedding import embed
 from topology.planning.graph import SLACK_MBPS, Demand, Room
+from topology.planning.night import Night
 from topology.planning.problem import Problem
+from topology.planning.rerouting import Attempt
 from topology.planning.shortfall import lacks, mbps, shortfalls
 from topology.policy import Policy
 
@@ -43,26 +47,41 @@ def refuse_hopeless(problem: Problem) -> None:
         )
 
     graph = problem.graph
-    sent, received = [0.0] * len(graph.out), [0.0] * len(graph.out)
     for link in links:
         demand = _bare(problem, link)
         if link not in fixed and room.shortest(demand) is None:
             name = problem.link_ids[link]
             raise overflow(problem, f"no path has room for the {mbps(demand.mbps)} of {name}")
-        if demand.src != demand.dst:
-            sent[demand.src] += demand.mbps
-            received[demand.dst] += demand.mbps
-            sent[demand.dst] += demand.mbps * demand.both_ways
-            received[demand.src] += demand.mbps * demand.both_ways
-    for switch, name in enumerate(graph.switch_ids):
-        arcs = [arc for arc, _ in graph.out[switch]]
+    for switch, traffic in enumerate(problem.own_traffic()):
+        sent, received = (rate / (1 + problem.policy.margin) for rate in traffic)
+        name, arcs = graph.switch_ids[switch], [arc for arc, _ in graph.out[switch]]
         for what, need, has in (
-            ("the way out of", sent[switch], sum(graph.capacity[arc] for arc in arcs)),
-            ("the way into", received[switch], sum(graph.capacity[arc ^ 1] for arc in arcs)),
-            ("switch", sent[switch] + received[switch], graph.switch_capacity[switch]),
+            ("the way out of", sent, sum(graph.capacity[arc] for arc in arcs)),
+            ("the way into", received, sum(graph.capacity[arc ^ 1] for arc in arcs)),
+            ("switch", sent + received, graph.switch_capacity[switch]),
         ):
             if need > has + SLACK_MBPS:
                 raise overflow(problem, f"on any paths, {lacks(f'{what} {name}', need, has)}")
+
+
+def relieve(night: Night, budget: Budget) -> None:
+    """Move virtual links off whatever is overbooked, as far as the rules allow."""
+    problem, room, rng = night.problem, night.room, Random(0)
+
+    def move(link: int) -> bool:
+        if night.may_move(link):
+            return Attempt(night, budget, rng, pushes=20).run(lift=[link])
+        switches = (s for s in problem.transits[link] if s not in problem.kept_switches)
+        return any(
+            Attempt(night, budget, rng, closed_switches=[s], pushes=20).run() for s in switches
+        )
+
+    for left, links_at in ((room.arcs, night.loading), (room.switches, night.relayed)):
+        for place in range(len(left)):
+            if left[place] < -SLACK_MBPS:
+                for link in sorted(links_at(place), key=lambda n: -problem.demands[n].mbps):
+                    if left[place] < -SLACK_MBPS:
+                        move(link)
 
 
 def overflow(problem: Problem, why: str) -> InfeasibleError:

@@ -19,6 +19,8 @@ class Night:
         self.problem, self.graph = problem, problem.graph
         self.links = len(problem.homes)
         self.room = problem.empty_room()
+        self.settled = problem.empty_room()
+        """The room there would be without the links that the remap rule lets move again."""
         self.routes: list[Route] = [()] * (2 * self.links)
         self.users: list[set[int]] = [set() for _ in problem.cable_uw]
         """The slots that use each cable."""
@@ -32,6 +34,10 @@ class Night:
         self.moves = sum(1 for home in problem.homes if home)
         self.blockers: dict[int, int] = {}
         """For a switch that could not be emptied, the virtual link that found no other way."""
+        self.notes: list[str] = []
+        """What the planner has to tell the user."""
+        self.woken: list[int] = []
+        """Cables in the order they woke; whoever reads this clears it."""
         self._journal: list[tuple[int, Route]] = []
 
         for switch in problem.kept_switches:
@@ -57,6 +63,17 @@ class Night:
         """Return the slots that use a switch, in order."""
         return sorted({slot for arc, _ in self.lit[switch] for slot in self.users[arc >> 1]})
 
+    def loading(self, arc: int) -> list[int]:
+        """Return the virtual links that put their demand on an arc, in order."""
+        demands = self.problem.demands
+        links = (slot for slot in sorted(self.users[arc >> 1]) if slot < self.links)
+        return [link for link in links if demands[link].both_ways or arc in self.routes[link]]
+
+    def relayed(self, switch: int) -> list[int]:
+        """Return the virtual links that only pass through a switch, in order."""
+        demands = self.problem.demands
+        return [n for n in self.through(switch) if n < self.links and switch not in demands[n][:2]]
+
     def may_move(self, link: int) -> bool:
         """Say whether the remap rule lets a virtual link be off its peak path as things stand."""
         problem = self.problem
@@ -70,25 +87,32 @@ class Night:
         self._journal.append((slot, self.routes[slot]))
         self._lay(slot, route)
 
+    def return_home(self, link: int) -> None:
+        """Put a link back on its peak route, if that is awake and has room."""
+        home, route = self.problem.homes[link], self.routes[link]
+        if route != home and all(self.cable_awake(arc >> 1) for arc in home):
+            self.put(link, ())
+            self.put(link, home if self.room.fits(self.problem.demands[link], home) else route)
+
     def mark(self) -> int:
         """Return a point that `undo` can go back to."""
         return len(self._journal)
 
     def undo(self, mark: int) -> None:
-        for slot, route in self.changes(mark).items():
+        for slot, route in dict(reversed(self._journal[mark:])).items():
             self._lay(slot, route)
         del self._journal[mark:]
 
-    def changes(self, mark: int) -> dict[int, Route]:
-        """Return the slots that were touched since `mark`, with the routes they had then."""
-        return dict(reversed(self._journal[mark:]))
+    def forget(self) -> None:
+        """Keep what has been done, and void all marks."""
+        self._journal.clear()
 
     def adopt(self, routes: Sequence[Route]) -> None:
         """Take on a copy of `routes` made earlier. Marks made before this are void."""
         for slot, route in enumerate(routes):
             if route is not self.routes[slot]:
                 self._lay(slot, route)
-        self._journal.clear()
+        self.forget()
 
     def _lay(self, slot: int, route: Route) -> None:
         old, users, kept = self.routes[slot], self.users, self.problem.kept_cables
@@ -111,6 +135,8 @@ class Night:
                 self.room.take(demand, old, -1)
             if route:
                 self.room.take(demand, route)
+            if not self.problem.any_may_move and home in (old, route):
+                self.settled.take(demand, home, -1 if old == home else 1)
             self.hops += len(route) - len(old)
             self.moves += (route != home) - (old != home)
 
@@ -119,6 +145,8 @@ class Night:
         problem, head, sign = self.problem, self.graph.head, 1 if awake else -1
         self.power_uw += sign * problem.cable_uw[arc >> 1]
         self.cable_cost[arc >> 1] = 0 if awake else problem.cable_uw[arc >> 1]
+        if awake:
+            self.woken.append(arc >> 1)
         for way in (arc, arc ^ 1):
             switch = head[way ^ 1]
             lit = self.lit[switch]

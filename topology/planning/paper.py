@@ -3,8 +3,7 @@ Off-Peak Time". Comments give the line numbers of its pseudo-code."""
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Sequence
 from itertools import islice, pairwise
 
 from topology.planning.budget import Budget
@@ -23,9 +22,8 @@ def algorithm_1(night: Night, budget: Budget) -> None:
     # 1-8: list the switches that may sleep by stress, and remove those that carry nothing.
     candidates = [s for s in range(len(graph.out)) if s not in problem.kept_switches]
     candidates.sort(key=lambda switch: problem.stress[graph.switch_ids[switch]])
-    for switch in candidates:
-        if not night.switch_awake(switch):
-            topology.remove(topology.cables_of(switch))
+    idle = [switch for switch in candidates if not night.switch_awake(switch)]
+    topology.remove([cable for switch in idle for cable in topology.cables_of(switch)])
 
     for switch in candidates:  # 9
         if budget.spent():
@@ -68,9 +66,9 @@ def _capable_route(night: Night, topology: _Topology, link: int) -> Route | None
         # Of parallel cables, take one with room, and of those one that is awake anyway.
         route = tuple(
             min(arcs, key=lambda arc: (not room.arc_fits(demand, arc), night.cable_cost[arc >> 1]))
-            if len(arcs := topology.arcs[hop]) > 1
+            if len(arcs := topology.neighbours[here][there]) > 1
             else arcs[0]
-            for hop in pairwise(path)
+            for here, there in pairwise(path)
         )
         if room.fits(demand, route):  # 14-34
             return route  # 35-37
@@ -80,7 +78,7 @@ def _capable_route(night: Night, topology: _Topology, link: int) -> Route | None
 def _empty_cables(night: Night, topology: _Topology, budget: Budget) -> None:
     """Not in the paper: under `remap: any`, treat cables as it treats switches, emptiest first."""
     problem, cables = night.problem, range(len(night.users))
-    topology.remove([c for c in cables if not night.cable_awake(c) and c not in topology.removed])
+    topology.remove([cable for cable in cables if not night.cable_awake(cable)])
 
     def load(cable: int) -> tuple[float, int]:
         links = [slot for slot in sorted(night.users[cable]) if slot < night.links]
@@ -101,29 +99,26 @@ class _Topology:
 
     def __init__(self, night: Night) -> None:
         self.graph = night.graph
-        self.neighbours: list[set[int]] = [set() for _ in self.graph.out]
-        self.arcs: dict[tuple[int, int], list[int]] = defaultdict(list)
         self.removed: set[int] = set()
-        self.restore(range(len(night.users)))
+        self.neighbours: list[dict[int, list[int]]] = [{} for _ in self.graph.out]
+        """For each switch, the arcs to each of its neighbours."""
+        self._refresh(range(len(night.users)))
 
     def cables_of(self, switch: int) -> list[int]:
-        return [arc >> 1 for arc, _ in self.graph.out[switch] if arc >> 1 not in self.removed]
+        return [arc >> 1 for arcs in self.neighbours[switch].values() for arc in arcs]
 
-    def remove(self, cables: Iterable[int]) -> None:
-        for cable in cables:
-            self.removed.add(cable)
-            a, b = self.graph.ends(cable)
-            self.arcs[a, b].remove(2 * cable)
-            self.arcs[b, a].remove(2 * cable + 1)
-            if not self.arcs[a, b]:
-                self.neighbours[a].discard(b)
-                self.neighbours[b].discard(a)
+    def remove(self, cables: Sequence[int]) -> None:
+        self.removed.update(cables)
+        self._refresh(cables)
 
-    def restore(self, cables: Iterable[int]) -> None:
-        for cable in cables:
-            self.removed.discard(cable)
-            a, b = self.graph.ends(cable)
-            self.arcs[a, b].append(2 * cable)
-            self.arcs[b, a].append(2 * cable + 1)
-            self.neighbours[a].add(b)
-            self.neighbours[b].add(a)
+    def restore(self, cables: Sequence[int]) -> None:
+        self.removed.difference_update(cables)
+        self._refresh(cables)
+
+    def _refresh(self, cables: Sequence[int]) -> None:
+        # Neighbours stay in the scenario's order, which is what breaks ties.
+        for switch in {end for cable in cables for end in self.graph.ends(cable)}:
+            self.neighbours[switch] = arcs = {}
+            for arc, there in self.graph.out[switch]:
+                if arc >> 1 not in self.removed:
+                    arcs.setdefault(there, []).append(arc)

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import importlib
+import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 from topology.model import Scenario
 from topology.plan import Plan, Watts
+from topology.planning import best, reasons
 from topology.planning.audit import audit
+from topology.planning.bounds import essentials, lower_bound_uw
 from topology.planning.budget import Budget
 from topology.planning.embedding import embed
-from topology.planning.feasibility import overflow, refuse_hopeless
+from topology.planning.feasibility import overflow, refuse_hopeless, relieve
 from topology.planning.night import Night
 from topology.planning.paper import algorithm_1
 from topology.planning.problem import MICRO, Problem
@@ -19,51 +23,93 @@ from topology.planning.redundancy import protect
 from topology.policy import Policy
 from topology.power import watts
 
+_DEFAULT_SECONDS = {"best": 2.0, "exact": 60.0, "precomputed": 60.0}
+_BASELINES = ("allocated", "precomputed")
+_OPTIMISERS = {"best": best.best, "exact": best.exact}
+_FINISHING = 3.0
+"""Explaining and auditing a plan take about this many times as long as setting the problem up."""
+
 
 def make_plan(
     scenario: Scenario, policy: Policy | None = None, *, keep_awake: Mapping[str, str] | None = None
 ) -> Plan:
+    """Plan the night, and return the plan once it has passed the audit.
+
+    Without a `policy`, the scenario's own applies. `keep_awake` gives further switches and cables
+    that may not sleep, each with its reason. Raises `InfeasibleError` if the demands do not fit.
+    """
     started = time.monotonic()
     policy = Policy().updated(scenario.policy) if policy is None else policy
-    if policy.method in ("allocated", "precomputed"):
+    if policy.method in _BASELINES:
+        # Their papers know neither the remap rule nor stress.
         policy = policy.updated({"remap": "any", "threshold": 1})
     scenario = embed(scenario)
-    problem = Problem(scenario, policy, keep_awake)
-    refuse_hopeless(problem)
-    night = Night(problem)
+
+    embedded = time.monotonic()
+    night = Night(Problem(scenario, policy, keep_awake))
+    seconds = policy.time_limit or _DEFAULT_SECONDS.get(policy.method, math.inf)
+    finishing_s = min(seconds / 2, _FINISHING * (time.monotonic() - embedded))
+    budget = Budget(seconds - finishing_s, started)
     protect(night)
-    idle = night.power_uw
-    if policy.method in ("allocated", "precomputed"):
-        getattr(importlib.import_module(f"topology.planning.baselines.{policy.method}"), policy.method)(
-            night, Budget(policy.time_limit or 60)
-        )
-    elif policy.method != "idle":
-        algorithm_1(night, Budget())
+    idle_uw = night.power_uw
     if night.overbooked():
-        raise overflow(problem, "no moves were found that cure this")
-    graph = problem.graph
-    switches = tuple(s for n, s in enumerate(graph.switch_ids) if not night.switch_awake(n))
-    cables = tuple(c for n, c in enumerate(scenario.cables) if not night.cable_awake(n))
-    paths = {
-        name: graph.path(problem.demands[n].src, night.routes[n])
-        for n, name in enumerate(problem.link_ids)
-    }
-    why = {
-        s: problem.kept_switches.get(n, "a virtual link found no other way")
-        for n, s in enumerate(graph.switch_ids)
-        if night.switch_awake(n)
-    }
-    why |= {graph.cable_ids[c]: r for c, r in problem.kept_cables.items()}
-    plan = Plan(
-        policy.method,
-        paths,
-        tuple(link.id for link in scenario.virtual_links if paths[link.id] != link.path),
-        switches,
-        cables,
-        problem.stress,
-        Watts(watts(scenario), idle / MICRO, watts(scenario, switches, (c.id for c in cables))),
-        seconds=time.monotonic() - started,
-        why_awake=why,
+        _cure(night, budget)
+    bound_uw = _run(night, budget, seconds)
+
+    plan = _written(
+        night, idle_uw, bound_uw, cut_short=budget.ran_out and night.power_uw > bound_uw
     )
     audit(scenario, policy, plan, keep_awake or ())
-    return plan
+    return replace(plan, seconds=round(time.monotonic() - started, 4))
+
+
+def _cure(night: Night, budget: Budget) -> None:
+    problem = night.problem
+    refuse_hopeless(problem)
+    relieve(night, budget)
+    if night.overbooked() and problem.policy.method in _OPTIMISERS:
+        best.first_plan(night, budget)
+    if night.overbooked():
+        when = " within the time limit" if budget.spent() else ""
+        raise overflow(
+            problem, f"method {problem.policy.method} found no moves that cure this{when}"
+        )
+    night.notes.append("Off-peak demands overflow some peak paths, so links move to make room.")
+
+
+def _run(night: Night, budget: Budget, seconds: float) -> int:
+    """Run the policy's method, and return a lower bound."""
+    method = night.problem.policy.method
+    if method in _BASELINES:
+        module = importlib.import_module(f"topology.planning.baselines.{method}")
+        getattr(module, method)(night, budget)
+    elif method != "idle":
+        algorithm_1(night, budget)
+    if method in _OPTIMISERS:
+        return _OPTIMISERS[method](night, budget, seconds)
+    return lower_bound_uw(night.problem, essentials(night))
+
+
+def _written(night: Night, idle_uw: int, bound_uw: int, *, cut_short: bool) -> Plan:
+    problem, graph, scenario = night.problem, night.graph, night.problem.scenario
+    paths, moved = {}, []
+    for number, link in enumerate(scenario.virtual_links):
+        if link.path is not None and night.routes[number] == problem.homes[number]:
+            paths[link.id] = link.path
+        else:
+            paths[link.id] = graph.path(problem.demands[number].src, night.routes[number])
+            moved.append(link.id)
+    return Plan(
+        method=problem.policy.method,
+        paths=paths,
+        moved=tuple(moved),
+        sleeping_switches=tuple(
+            s for n, s in enumerate(graph.switch_ids) if not night.switch_awake(n)
+        ),
+        sleeping_cables=tuple(c for n, c in enumerate(scenario.cables) if not night.cable_awake(n)),
+        stress=problem.stress,
+        power_w=Watts(watts(scenario), idle_uw / MICRO, night.power_uw / MICRO, bound_uw / MICRO),
+        optimal=night.power_uw <= bound_uw,
+        why_awake=reasons.why_awake(night, cut_short=cut_short),
+        notes=reasons.notes(night, cut_short=cut_short),
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from statistics import median_low
 
 from topology.errors import InputError
 from topology.model import Scenario
@@ -27,6 +28,8 @@ class Problem:
         self.stress = stress(scenario)
         self.switch_uw = [round(scenario.switch_power_w[s] * MICRO) for s in graph.switch_ids]
         self.cable_uw = [round(cable.power_w * MICRO) for cable in scenario.cables]
+        self.unit_uw = median_low([uw for uw in self.cable_uw if uw] or [1000])
+        """What a typical cable draws: the scale of a search's penalties."""
         self.any_may_move = policy.remap == "any"
 
         self.link_ids = [link.id for link in scenario.virtual_links]
@@ -46,9 +49,13 @@ class Problem:
         """The switches that each peak route only passes through."""
         self.passing: list[list[int]] = [[] for _ in graph.switch_ids]
         """The virtual links whose peak route passes through each switch."""
-        for number, switches in enumerate(self.transits):
-            for switch in switches:
+        self.crossing: list[list[int]] = [[] for _ in graph.cable_ids]
+        """The virtual links whose peak route takes each cable."""
+        for number, home in enumerate(self.homes):
+            for switch in self.transits[number]:
                 self.passing[switch].append(number)
+            for arc in home:
+                self.crossing[arc >> 1].append(number)
 
         self.kept_switches: dict[int, str] = {}
         self.kept_cables: dict[int, str] = {}
@@ -60,6 +67,16 @@ class Problem:
 
     def empty_room(self) -> Room:
         return Room(self.graph, self.arc_limits, self.switch_limits)
+
+    def own_traffic(self) -> list[list[float]]:
+        """Return the Mb/s that each switch sends and receives, whatever the routes."""
+        traffic = [[0.0, 0.0] for _ in self.graph.out]
+        for src, dst, mbps, both_ways, _ in self.demands:
+            if src != dst:
+                for sender, receiver in ((src, dst), (dst, src))[: 1 + both_ways]:
+                    traffic[sender][0] += mbps
+                    traffic[receiver][1] += mbps
+        return traffic
 
     def _keep(self, keep_awake: Mapping[str, str]) -> None:
         scenario, graph, threshold = self.scenario, self.graph, self.policy.threshold

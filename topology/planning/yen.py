@@ -1,54 +1,66 @@
-"""Loopless paths in order of hops, by Yen's algorithm, over sets of neighbours."""
+"""Loopless paths in order of hops, by Yen's algorithm, over plain lists of neighbours."""
 
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 Switches = tuple[int, ...]
 
 
-def shortest_paths(neighbours: Sequence[set[int]], src: int, dst: int) -> Iterator[Switches]:
-    """Yield the loopless paths from `src` to `dst`, shortest first, each only when asked for."""
-    first = _shortest(neighbours, (src,), neighbours[src], dst)
-    candidates = [(len(first), first, 0)] if first else []
+def shortest_paths(neighbours: Sequence[Iterable[int]], src: int, dst: int) -> Iterator[Switches]:
+    """Yield the loopless paths from `src` to `dst`, shortest first, each only when asked for.
+
+    Of equally long paths, the one that was found first comes first.
+    """
+    first = _shortest(neighbours, (src,), set(), dst)
+    candidates = [(len(first), 0, first, 0)] if first else []
     known = {first}
     found: list[Switches] = []
     while candidates:
-        _, path, branched_at = heapq.heappop(candidates)
+        _, _, path, branched_at = heapq.heappop(candidates)
         yield path
         found.append(path)
         # Branches before the point where this path left its parent were tried from the parent.
         for spur in range(branched_at, len(path) - 1):
             root = path[: spur + 1]
             tried = {other[spur + 1] for other in found if other[: spur + 1] == root}
-            branch = _shortest(neighbours, root, neighbours[path[spur]] - tried, dst)
+            branch = _shortest(neighbours, root, tried, dst)
             if branch and branch not in known:
                 known.add(branch)
-                heapq.heappush(candidates, (len(branch), branch, spur))
+                heapq.heappush(candidates, (len(branch), len(known), branch, spur))
 
 
 def _shortest(
-    neighbours: Sequence[set[int]], root: Switches, first_hops: set[int], dst: int
+    neighbours: Sequence[Iterable[int]], root: Switches, tried: set[int], dst: int
 ) -> Switches:
-    """Return `root` continued to `dst` by one of `first_hops`, or () if it cannot be.
+    """Return `root` continued to `dst`, by a next hop not in `tried`, or () if it cannot be.
 
-    The search runs from both ends, a whole level at a time, so that set operations do the work.
+    The search runs from both ends, always widening the narrower front.
     """
-    levels = ([first_hops.difference(root)], [{dst}])
-    seen = (levels[0][0].union(root), {dst, *root})
-    while not (met := levels[0][-1] & levels[1][-1]):
-        side = int(len(levels[1][-1]) <= len(levels[0][-1]))
-        level: set[int] = set().union(*map(neighbours.__getitem__, levels[side][-1]))
-        level -= seen[side]
-        if not level:
-            return ()
-        seen[side].update(level)
-        levels[side].append(level)
-    path = [min(met)]
-    for level in levels[0][-2::-1]:
-        path.append(min(level & neighbours[path[-1]]))
-    path.reverse()
-    for level in levels[1][-2::-1]:
-        path.append(min(level & neighbours[path[-1]]))
-    return (*root, *path)
+    spur = root[-1]
+    first = [switch for switch in neighbours[spur] if switch not in tried and switch not in root]
+    if dst in first:
+        return (*root, dst)
+    forward = dict.fromkeys((*root, *first), spur)
+    backward = dict.fromkeys((*root, dst), dst)
+    fronts = [first, [dst]]
+    while fronts[0] and fronts[1]:
+        back = len(fronts[1]) < len(fronts[0])
+        mine, theirs = (backward, forward) if back else (forward, backward)
+        front = []
+        for here in fronts[back]:
+            for there in neighbours[here]:
+                if there in mine:
+                    continue
+                mine[there] = here
+                if there in theirs:
+                    path = [there]
+                    while forward[path[0]] != spur:
+                        path.insert(0, forward[path[0]])
+                    while path[-1] != dst:
+                        path.append(backward[path[-1]])
+                    return (*root, *path)
+                front.append(there)
+        fronts[back] = front
+    return ()

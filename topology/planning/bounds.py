@@ -1,0 +1,157 @@
+"""A lower bound on the power of any plan under the same rules, without a solver."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import accumulate, zip_longest
+
+from topology.planning.graph import SLACK_MBPS, Graph, Room
+from topology.planning.night import Night
+from topology.planning.problem import Problem
+
+# Caps on work, in arcs looked at. Stopping early only weakens the bound.
+_PROBE_WORK = 300_000
+_ASCENT_WORK = 400_000
+
+
+@dataclass(frozen=True)
+class Essentials:
+    """What every plan has in common."""
+
+    switches: set[int]
+    cables: set[int]
+    free_links: list[int]
+    """The virtual links that some plan might move."""
+    room: Room
+    """What the other virtual links leave."""
+    power_uw: int
+
+
+def essentials(night: Night) -> Essentials:
+    """Find the switches that no plan can empty, and the links and cables that are thereby fixed.
+
+    `night` is any plan; only what it keeps awake needs to be examined.
+    """
+    problem, graph = night.problem, night.graph
+    switches, cables = set(problem.kept_switches), set(problem.kept_cables)
+    switches.update(s for s, links in enumerate(problem.passing) if len(links) > problem.max_moves)
+    free = [link for link, home in enumerate(problem.homes) if home]
+    room, probes = problem.empty_room(), _PROBE_WORK // (1 + len(graph.head))
+    while True:
+        fixed = {
+            link
+            for link in free
+            if not problem.max_moves
+            or (not problem.any_may_move and switches.issuperset(problem.transits[link]))
+        }
+        for link in sorted(fixed):
+            room.take(problem.demands[link], problem.homes[link])
+            cables.update(arc >> 1 for arc in problem.homes[link])
+        free = [link for link in free if link not in fixed]
+
+        known = len(switches)
+        doubtful = [s for s in range(len(graph.out)) if night.lit[s] and s not in switches]
+        suspects = (_suspects(night, switch) for switch in doubtful)
+        for links in zip_longest(*suspects):
+            for switch, suspect in zip(doubtful, links, strict=True):
+                if suspect is not None and probes > 0 and switch not in switches:
+                    probes -= 1
+                    if room.shortest(problem.demands[suspect], (switch,)) is None:
+                        switches.add(switch)
+        if len(switches) == known:
+            break
+    power = sum(problem.switch_uw[s] for s in switches) + sum(problem.cable_uw[c] for c in cables)
+    return Essentials(switches, cables, free, room, power)
+
+
+def _suspects(night: Night, switch: int) -> list[int]:
+    """Return the links that may be unable to avoid a switch, the likeliest first."""
+    links = night.relayed(switch)
+    return sorted(links, key=lambda link: link != night.blockers.get(switch))
+
+
+def lower_bound_uw(problem: Problem, base: Essentials) -> int:
+    """Add to the essentials the least that it costs to connect all ends, or to give them ports."""
+    graph = problem.graph
+    cable_uw = [0 if c in base.cables else uw for c, uw in enumerate(problem.cable_uw)]
+    switch_uw = [0 if s in base.switches else uw for s, uw in enumerate(problem.switch_uw)]
+    arc_uw = [cable_uw[arc >> 1] + switch_uw[head] for arc, head in enumerate(graph.head)]
+
+    pairs = [problem.demands[link][:2] for link in base.free_links]
+    groups = tied_groups([*pairs, *map(graph.ends, sorted(base.cables))])
+    choices = [groups, [max(groups, key=len)]] if len(groups) > 1 else [groups]
+    connecting = max(_dual_ascent(graph, list(arc_uw), chosen) for chosen in choices)
+    return round_up(problem, base, base.power_uw + max(connecting, _ports(problem, cable_uw)))
+
+
+def round_up(problem: Problem, base: Essentials, bound_uw: float) -> int:
+    """Raise a bound to the next power that some set of switches and cables could draw."""
+    draws = [uw for s, uw in enumerate(problem.switch_uw) if s not in base.switches]
+    draws += [uw for c, uw in enumerate(problem.cable_uw) if c not in base.cables]
+    step = math.gcd(*draws) or 1
+    return base.power_uw + step * max(0, math.ceil((bound_uw - base.power_uw) / step))
+
+
+def tied_groups(pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
+    """Return the sets of switches that these pairs tie together."""
+    group: dict[int, list[int]] = {}
+    for a, b in pairs:
+        small, large = sorted((group.setdefault(a, [a]), group.setdefault(b, [b])), key=len)
+        if small is not large:
+            large += small
+            group.update(dict.fromkeys(small, large))
+    return [members for switch, members in group.items() if members[0] == switch]
+
+
+def _dual_ascent(graph: Graph, cost: list[int], groups: Collection[list[int]]) -> int:
+    """Bound the cost of joining each group, by Wong's dual ascent for Steiner arborescences.
+
+    Any plan can be directed away from one root in each group, and so enters every set of
+    switches that holds a member and no root. Each step charges one such set its cheapest way in.
+    """
+    head = graph.head
+    stops = {switch for members in groups for switch in members}
+    inside = {switch: {switch} for members in groups for switch in members[1:]}
+    ways_in = {switch: [arc ^ 1 for arc, _ in graph.out[switch]] for switch in inside}
+    heap = sorted((len(arcs), switch) for switch, arcs in ways_in.items())
+    total = work = 0
+    while heap and work < _ASCENT_WORK:
+        _, member = heapq.heappop(heap)
+        moat, arcs = inside[member], ways_in[member]
+        for arc in arcs:
+            if not cost[arc] and (tail := head[arc ^ 1]) not in moat:
+                if tail in stops:
+                    stops.remove(member)
+                    break
+                moat.add(tail)
+                arcs += (way ^ 1 for way, there in graph.out[tail] if there not in moat)
+        else:
+            ways_in[member] = cut = [arc for arc in arcs if head[arc ^ 1] not in moat]
+            if not heap or len(cut) <= 1.25 * heap[0][0]:
+                step = min(cost[arc] for arc in cut)
+                total += step
+                for arc in cut:
+                    cost[arc] -= step
+            heapq.heappush(heap, (len(cut), member))
+        work += len(arcs)
+    return total
+
+
+def _ports(problem: Problem, cable_uw: list[int]) -> int:
+    """Bound the cost of the cables that switches need for their own traffic and redundancy."""
+    graph = problem.graph
+    least = [0] * len(graph.out)
+    for link in problem.protected:
+        least[problem.demands[link].src] = least[problem.demands[link].dst] = 2
+    total = 0
+    for switch, traffic in enumerate(problem.own_traffic()):
+        arcs = [arc for arc, _ in graph.out[switch]]
+        for back, mbps in enumerate(traffic):
+            widest = sorted((problem.arc_limits[arc ^ back] for arc in arcs), reverse=True)
+            ports = sum(room < mbps - SLACK_MBPS for room in accumulate(widest, initial=0.0))
+            least[switch] = max(least[switch], ports)
+        total += sum(sorted(cable_uw[arc >> 1] for arc in arcs)[: least[switch]])
+    return total // 2

@@ -1,0 +1,138 @@
+"""Why each switch stays awake, and what else the user should know about a plan."""
+
+from __future__ import annotations
+
+from topology.planning.graph import Demand, Room
+from topology.planning.night import Night
+from topology.planning.redundancy import protect
+from topology.planning.shortfall import mbps
+
+_WORK = 1_500_000
+"""Arcs to look at in all; past this, a switch gets a reason that takes no search."""
+
+
+def why_awake(night: Night, *, cut_short: bool) -> dict[str, str]:
+    """Return a reason for every switch that is awake, and for every cable that is kept awake."""
+    problem, graph = night.problem, night.graph
+    explainer = _Explainer(night, cut_short)
+    reasons = {
+        name: problem.kept_switches.get(switch) or explainer.reason(switch)
+        for switch, name in enumerate(graph.switch_ids)
+        if night.switch_awake(switch)
+    }
+    return reasons | {graph.cable_ids[cable]: why for cable, why in problem.kept_cables.items()}
+
+
+class _Explainer:
+    """Tries to empty a switch onto the others that are awake, and reports what stands in the way."""
+
+    def __init__(self, night: Night, cut_short: bool) -> None:
+        self.night, self.problem, self.cut_short = night, night.problem, cut_short
+        self.asleep = {s for s in range(len(night.lit)) if not night.switch_awake(s)}
+        self.searches = _WORK // (1 + len(night.graph.head))
+
+    def reason(self, switch: int) -> str:
+        night, problem = self.night, self.problem
+        links = night.relayed(switch)
+        if not links:
+            link = night.through(switch)[0] - night.links
+            return f"redundancy: it keeps a second route{self._for(link)}"
+        links.sort(key=lambda link: link != night.blockers.get(switch))
+        others = f" and {len(links) - 1} more" if len(links) > 1 else ""
+        carries = f"carries {problem.link_ids[links[0]]}{others}"
+        if problem.policy.method == "idle":
+            return f"{carries}, and the idle method moves nothing"
+        unmoved = sum(night.routes[link] == problem.homes[link] for link in links)
+        if night.moves + unmoved > problem.max_moves:
+            return f"{carries}: emptying it would pass the limit of {problem.max_moves} moves"
+
+        mark = night.mark()
+        obstacle = self._obstacle(switch, links)
+        night.undo(mark)
+        if obstacle:
+            return obstacle
+        if switch in night.blockers:
+            paper = problem.policy.method == "paper"
+            among = f" with room among its {problem.policy.k} shortest" if paper else ""
+            return f"{problem.link_ids[night.blockers[switch]]} found no other way{among}"
+        if self.cut_short:
+            return f"{carries}: time ran out before it could be emptied"
+        return f"{carries}: the planner found no moves that would save power"
+
+    def _for(self, link: int) -> str:
+        # The solver's spares serve all protected ends together.
+        alone = sum(map(bool, self.night.routes[self.night.links :])) == 1
+        return "" if alone else f" for {self.problem.link_ids[link]}"
+
+    def _obstacle(self, switch: int, links: list[int]) -> str | None:
+        night, before_uw = self.night, self.night.power_uw
+        if self.searches <= 0:
+            return None
+        closed = {switch, *self.asleep}
+        for slot in night.through(switch):
+            night.put(slot, ())
+        for link in links:
+            self.searches -= 1
+            demand = self.problem.demands[link]
+            route = night.room.shortest(demand, closed)
+            if route is None:
+                self.searches -= 3
+                cause = self._cause(demand, switch, closed)
+                return f"{self.problem.link_ids[link]} found no other way: {cause}"
+            night.put(link, route)
+        if not protect(night, closed):
+            return "redundancy: without it some ends would lose their second route"
+        if night.power_uw >= before_uw:
+            return f"moving {self.problem.link_ids[links[0]]} off it would wake as much as it saves"
+        return None
+
+    def _cause(self, demand: Demand, switch: int, closed: set[int]) -> str:
+        problem, room, policy = self.problem, self.night.room, self.problem.policy
+        unlimited = demand._replace(max_hops=len(room.switches))
+        weightless = unlimited._replace(mbps=0.0)
+        if room.shortest(weightless, closed) is None:
+            if room.shortest(weightless, (switch,)) is None:
+                return "every path passes this switch"
+            return "any other path would wake another switch"
+        if policy.max_added_hops is not None and room.shortest(unlimited, closed) is not None:
+            return f"any other path passes the limit of {policy.max_added_hops} added hops"
+
+        scale, graph = 1 + policy.margin, problem.graph
+        if scale > 1 or policy.max_utilisation < 1:
+            arcs = zip(room.arcs, problem.arc_limits, graph.capacity, strict=True)
+            switches = zip(room.switches, problem.switch_limits, graph.switch_capacity, strict=True)
+            unguarded = Room(
+                graph,
+                *(
+                    [left - limit + scale * full for left, limit, full in x]
+                    for x in (arcs, switches)
+                ),
+            )
+            if unguarded.shortest(demand, closed) is not None:
+                guards = [f"the {policy.max_utilisation * 100:g}% utilisation cap"] * (
+                    policy.max_utilisation < 1
+                )
+                guards += [f"the {policy.margin * 100:g}% margin"] * (scale > 1)
+                return f"no other path has room under {' and '.join(guards)}"
+        return f"no other path through awake switches has room for {mbps(demand.mbps)}"
+
+
+def notes(night: Night, *, cut_short: bool) -> tuple[str, ...]:
+    problem = night.problem
+    told = list(night.notes)
+    stuck = all(s in problem.kept_switches for switches in problem.transits for s in switches)
+    if (
+        stuck
+        and any(problem.homes)
+        and not problem.any_may_move
+        and problem.policy.method != "idle"
+    ):
+        everywhere = len(problem.scenario.hosting_switches) == len(night.lit)
+        cause = "Every switch hosts a node" if everywhere else "No switch on any path may sleep"
+        told.append(
+            f"{cause}, so the paper's rule (remap: needed) moves nothing. "
+            "With --remap any, virtual links move to let cables sleep too."
+        )
+    if cut_short:
+        told.append("The time limit ended the planning; a longer one may save more.")
+    return tuple(told)

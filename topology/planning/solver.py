@@ -1,0 +1,77 @@
+"""A small face on SCIP, as OR-Tools ships it. It is imported only when a program is built."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from topology.planning.budget import Budget
+
+Terms = Mapping[int, float]
+"""A linear expression: coefficients by variable."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    chosen: set[int] | None
+    """The variables at 1 in the best solution, if one was found."""
+    bound: float
+    """Proven: no solution costs less. Infinite if there is none at all."""
+    optimal: bool
+
+
+class Program:
+    """A minimisation over variables between 0 and 1."""
+
+    def __init__(self) -> None:
+        from ortools.linear_solver import pywraplp
+
+        self._api: Any = pywraplp
+        self._solver = self._api.Solver.CreateSolver("SCIP")
+        self._variables: list[Any] = []
+
+    def variable(self, *, binary: bool = True) -> int:
+        self._variables.append(self._solver.Var(0, 1, binary, ""))
+        return len(self._variables) - 1
+
+    def require(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
+        row = self._solver.Constraint(least, most)
+        for variable, coefficient in terms.items():
+            row.SetCoefficient(self._variables[variable], coefficient)
+
+    def minimise(
+        self, terms: Terms, budget: Budget, start: set[int] | None = None, nodes: int = -1
+    ) -> Outcome:
+        """Solve, from the solution `start` if given, within the budget and `nodes` branchings."""
+        solver, statuses = self._solver, self._api.Solver
+        if budget.spent():
+            return Outcome(None, -math.inf, optimal=False)
+        objective = solver.Objective()
+        objective.Clear()
+        for variable, coefficient in terms.items():
+            objective.SetCoefficient(self._variables[variable], coefficient)
+        if start is not None:
+            binary = [(n, v) for n, v in enumerate(self._variables) if v.Integer()]
+            solver.SetHint([v for _, v in binary], [float(n in start) for n, _ in binary])
+        # Left to itself, SCIP takes Ctrl-C, reports it on stdout and carries on as if timed out.
+        solver.SetSolverSpecificParametersAsString(
+            f"misc/catchctrlc = FALSE\nlimits/totalnodes = {nodes}\n"
+        )
+        solver.SetTimeLimit(math.ceil(1000 * budget.left_s()) + 1)
+        parameters = self._api.MPSolverParameters()
+        parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                status = pool.submit(solver.Solve, parameters).result()
+            except KeyboardInterrupt:
+                solver.InterruptSolve()
+                raise
+
+        budget.spent()
+        if status not in (statuses.OPTIMAL, statuses.FEASIBLE):
+            return Outcome(None, math.inf if status == statuses.INFEASIBLE else -math.inf, False)
+        chosen = {n for n, v in enumerate(self._variables) if v.solution_value() > 0.5}
+        return Outcome(chosen, objective.BestBound(), status == statuses.OPTIMAL)
