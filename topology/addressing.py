@@ -51,6 +51,7 @@ class DeclaredHost:
     ip: str
     port: int | None = None
     mac: str | None = None
+    ip_is_given: bool = False
 
 
 def declared_hosts(scenario: Scenario) -> dict[tuple[str, str], DeclaredHost]:
@@ -81,6 +82,7 @@ def declared_hosts(scenario: Scenario) -> dict[tuple[str, str], DeclaredHost]:
             ip=str(_FIRST_ADDRESS + offset),
             port=node.port,
             mac=node.mac,
+            ip_is_given=node.ip is not None,
         )
         for ((network_id, end), node), offset in zip(nodes.items(), offsets, strict=True)
     }

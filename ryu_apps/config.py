@@ -1,0 +1,92 @@
+"""The controller's local configuration. Nothing here can be set over REST or in a scenario."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from topology.errors import InputError
+from topology.formats.documents import parse
+from topology.policy import CONTROLLER_DEFAULTS
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Hook(_Section):
+    """A command, or an HTTP call. `{switch}` and `{dpid}` stand for the switch."""
+
+    command: tuple[str, ...] | None = Field(default=None, min_length=1)
+    url: str | None = Field(default=None, pattern=r"^https?://")
+    method: Literal["GET", "POST", "PUT", "PATCH"] = "POST"
+    headers: dict[str, str] = Field(default_factory=dict)
+    body: str | None = None
+    timeout_s: float = Field(default=30.0, gt=0)
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Hook:
+        if (self.command is None) == (self.url is None):
+            raise ValueError("give either command, as a list of arguments, or url")
+        return self
+
+
+class PowerHooks(_Section):
+    power_off: Hook
+    power_on: Hook
+    wake_s: float = Field(default=120.0, ge=0)
+
+
+class Limits(_Section):
+    learned_hosts: int = Field(default=2000, ge=0)
+    hosts_per_port: int = Field(default=64, ge=1)
+    learned_links: int = Field(default=5000, ge=0)
+    packet_ins_per_port: float = Field(default=500.0, gt=0)
+    packet_ins: float = Field(default=3000.0, gt=0)
+
+
+class Timing(_Section):
+    drain_s: float = Field(default=0.1, ge=0)
+    confirm_s: float = Field(default=5.0, gt=0)
+    port_wake_s: float = Field(default=10.0, gt=0)
+    switch_grace_s: float = Field(default=0.5, ge=0)
+    start_grace_s: float = Field(default=10.0, ge=0)
+    repair_hold_s: float = Field(default=2.0, ge=0)
+    lldp_s: float = Field(default=2.0, gt=0)
+    poll_s: float = Field(default=0.15, gt=0)
+    audit_s: float = Field(default=10.0, gt=0)
+    learned_idle_s: float = Field(default=3600.0, gt=0)
+    exit_s: float = Field(default=10.0, ge=0)
+
+
+class Config(_Section):
+    version: Literal[1] = 1
+    on_exit: Literal["restore", "keep"] = "restore"
+    policy: dict[str, Any] = Field(default_factory=dict)
+    hooks: dict[str, PowerHooks] = Field(default_factory=dict)
+    limits: Limits = Limits()
+    timing: Timing = Timing()
+
+    def hooks_for(self, switch: str) -> PowerHooks | None:
+        return self.hooks.get(switch) or self.hooks.get("*")
+
+
+def load_config(path: Path) -> Config:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    document = parse(data, str(path))
+    try:
+        config = Config.model_validate({} if document is None else document)
+        CONTROLLER_DEFAULTS.updated(config.policy)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return config

@@ -1,0 +1,53 @@
+"""Turns readings of a flow's byte counter into rates."""
+
+from __future__ import annotations
+
+from collections import deque
+
+# Open vSwitch brings its flow counters up to date about this often.
+_STALENESS_S = 0.5
+_WINDOW_S = 3.0
+_RECENT_S = 10.0
+
+
+def mbps(byte_count: float, seconds: float) -> float:
+    return byte_count * 8e-6 / seconds
+
+
+class Meter:
+    """`mbps` is the best estimate of the rate; `at_least_mbps` is safe from stale readings."""
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, int]] = deque()
+        self._recent: deque[tuple[float, float]] = deque()
+        self.mbps = self.at_least_mbps = self.highest_mbps = self.recent_mbps = 0.0
+
+    def read(self, now: float, byte_count: int, age_s: float) -> bool:
+        """Take a reading from a rule that is `age_s` old, and return whether the count grew."""
+        readings = self._readings
+        if readings and byte_count < readings[-1][1]:
+            readings.clear()  # The counter was reset, or has wrapped.
+        if not readings and 0 < age_s <= _WINDOW_S:
+            readings.append((now - age_s, 0))
+        grew = bool(readings) and byte_count > readings[-1][1]
+        while len(readings) > 1 and readings[1][0] <= now - _WINDOW_S:
+            readings.popleft()
+        spans = [(now - at, byte_count - count) for at, count in readings if at < now]
+        readings.append((now, byte_count))
+        if not spans:
+            return grew
+        self.at_least_mbps = max(
+            (mbps(grown, span + _STALENESS_S) for span, grown in spans if span >= _STALENESS_S),
+            default=0.0,
+        )
+        span, grown = spans[0]
+        self.mbps = max(mbps(grown, max(span, _STALENESS_S)), self.at_least_mbps)
+        self.highest_mbps = max(self.highest_mbps, self.mbps)
+        # Traffic that has only just begun shows in the last reading alone.
+        latest = mbps(spans[-1][1], max(spans[-1][0], _STALENESS_S))
+        began = len(spans) == 1 or spans[0][1] - spans[-1][1] < spans[-1][1]
+        self._recent.append((now, max(self.mbps, latest if began else 0.0)))
+        while self._recent[0][0] < now - _RECENT_S:
+            self._recent.popleft()
+        self.recent_mbps = max(rate for _, rate in self._recent)
+        return grew

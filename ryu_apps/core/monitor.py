@@ -1,0 +1,166 @@
+"""Polls the switches' counters, and says when traffic has outgrown the night's plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+from ryu_apps.core.context import Context
+from ryu_apps.core.datapaths import Datapath, Datapaths
+from ryu_apps.core.fabric import Fabric
+from ryu_apps.core.flows import Flow, Flows
+from ryu_apps.core.hosts import Hosts
+from ryu_apps.core.mapping import Mapping
+from ryu_apps.core.messages import PortCount, PortId, ReadCounts, ReadRules, RuleCount
+from ryu_apps.core.meter import mbps
+from ryu_apps.core.night import Night
+from ryu_apps.core.rules import INGRESS
+from ryu_apps.decisions.spikes import SpikeDetector
+
+_SLOW_POLL_S = 1.0
+_SHORTEST_SAMPLE_S = 0.05
+# Acknowledgements and the like: what flows back for each bit that was planned.
+_REPLY_SHARE = 0.1
+_SUSPICIOUS = 1.1
+
+
+class Monitor:
+    """Port counters are fresh and give the quick signal; flow counters say which link it is."""
+
+    def __init__(
+        self,
+        ctx: Context,
+        datapaths: Datapaths,
+        fabric: Fabric,
+        hosts: Hosts,
+        flows: Flows,
+        mapping: Mapping,
+    ) -> None:
+        self._ctx, self._datapaths, self._fabric = ctx, datapaths, fabric
+        self._hosts, self._flows, self._mapping = hosts, flows, mapping
+        self._detector = SpikeDetector()
+        self._readings: dict[PortId, tuple[float, PortCount]] = {}
+        self._ports_due: dict[int, float] = {}
+        self._flows_due: dict[int, float] = {}
+        self._watched: Night | None = None
+        self.received_mbps: dict[PortId, float] = {}
+        self.on_spike: Callable[[str], None] = lambda reason: None
+
+    def watch(self, night: Night | None) -> None:
+        """Judge traffic against `night` from now on."""
+        if night is not self._watched:
+            self._watched = night
+            self._detector.reset()
+            self._ports_due.clear()
+
+    def forget(self, port: PortId) -> None:
+        self._readings.pop(port, None)
+        self.received_mbps.pop(port, None)
+
+    def step(self, sleeping: Iterable[int]) -> None:
+        now, timing = self._ctx.now, self._ctx.timing
+        quiet, sending = set(sleeping), {port.dpid for port in self._hosts.at}
+        for dp in self._datapaths.synced():
+            if dp.batches:
+                continue  # Changes go first: a wake should not queue behind counters.
+            if now >= self._ports_due.get(dp.dpid, 0.0):
+                fast = self._watched and dp.dpid not in quiet
+                self._ports_due[dp.dpid] = now + (timing.poll_s if fast else _SLOW_POLL_S)
+                self._ctx.look_again(self._ports_due[dp.dpid])
+                self._datapaths.send(dp.dpid, ReadCounts())
+            # The dpid spreads the switches' turns out.
+            if now >= dp.audited_at + timing.audit_s * (0.75 + dp.dpid % 16 / 64):
+                self._datapaths.audit(dp)
+            elif dp.dpid in sending and now >= self._flows_due.get(dp.dpid, 0.0):
+                self._flows_due[dp.dpid] = now + _SLOW_POLL_S
+                self._datapaths.send(dp.dpid, ReadRules(everything=False))
+
+    def on_port_counts(self, dp: Datapath, counts: Iterable[PortCount]) -> None:
+        now = self._ctx.now
+        for count in counts:
+            if count.number not in dp.ports:
+                continue
+            port = PortId(dp.dpid, count.number)
+            read_at, last = self._readings.get(port, (now, count))
+            clocks = count.clock_s, last.clock_s
+            span_s = clocks[0] - clocks[1] if clocks[0] and clocks[1] else now - read_at
+            grown = count.received_bytes - last.received_bytes
+            if last is not count and 0 <= span_s < _SHORTEST_SAMPLE_S:
+                continue
+            self._readings[port] = now, count
+            if span_s > 0 and grown >= 0:
+                self.received_mbps[port] = rate = mbps(grown, span_s)
+                if self._watched:
+                    self._judge_port(port, rate, span_s)
+
+    def on_rule_counts(self, counts: Iterable[RuleCount]) -> None:
+        ctx = self._ctx
+        for rule, byte_count, age_s in counts:
+            pair = rule.pair if rule.cookie == INGRESS else None
+            if pair is None or pair not in self._mapping.flow_of:
+                continue
+            flow, side = self._mapping.flow_of[pair]
+            meter = flow.meters[side]
+            if meter.read(ctx.now, byte_count, age_s):
+                flow.active_at = ctx.now
+            if self._watched:
+                ends = (flow.dst, flow.src) if side else (flow.src, flow.dst)
+                name = f"{flow.id} (back)" if side else flow.id
+                planned = self._allowance(*ends)
+                self._judge_demand(name, meter.at_least_mbps, planned, _SLOW_POLL_S, [flow])
+
+    def _judge_port(self, port: PortId, rate: float, span_s: float) -> None:
+        ctx, fabric = self._ctx, self._fabric
+        if link := fabric.at.get(port):
+            cable = fabric.substrate.cable_by_id.get(link.id)
+            if cable and self._mapping.night:
+                sender = fabric.name(link.other(port).dpid)
+                name = f"cable {cable.id} from {sender}"
+                planned = self._mapping.router.booked_mbps.get((cable.id, sender), 0.0)
+                capacity = cable.capacity_from(sender)
+                self._report(
+                    self._detector.load(ctx.now, ctx.policy, name, rate, planned, capacity, span_s)
+                )
+            return
+        sent = {
+            (host.name, other): flow
+            for host in self._hosts.at.get(port, ())
+            for flow in (self._flows.of_host.get(host.name, ()) if rate else ())
+            for other in (flow.src, flow.dst)
+            if self._flows.between.get((host.name, other)) is flow
+        }
+        if not sent:
+            return
+        planned = sum(self._allowance(*ends) for ends in sent)
+        busy = sorted(flow.id for flow in sent.values() if flow.declared or flow.measured_mbps)
+        names = busy if len(busy) == 1 else sorted({host for host, _ in sent})
+        self._judge_demand(", ".join(names), rate, planned, span_s, sent.values())
+        if rate > planned * _SUSPICIOUS + ctx.policy.spike_floor_mbps:
+            self._flows_due[port.dpid] = 0.0  # One link of several may be spiking: look closer.
+
+    def _judge_demand(
+        self, name: str, rate: float, planned: float, span_s: float, flows: Iterable[Flow]
+    ) -> None:
+        narrowest = 0.0
+        if self._watched and self._watched.measured:
+            cables = self._fabric.substrate.cable_by_id
+            used = (c for flow in flows if flow.path for c in flow.path.cables if c in cables)
+            narrowest = min((cables[c].capacity_mbps for c in used), default=0.0)
+        ctx = self._ctx
+        self._report(
+            self._detector.demand(
+                ctx.now, ctx.policy, name, rate, planned, span_s, narrowest_mbps=narrowest
+            )
+        )
+
+    def _allowance(self, src: str, dst: str) -> float:
+        """Return what was planned from one host to another, or else a share for replies."""
+        return max(self._planned(src, dst), _REPLY_SHARE * self._planned(dst, src))
+
+    def _planned(self, src: str, dst: str) -> float:
+        night = self._watched
+        flows = self._flows.all_between.get((src, dst), ())
+        return sum(night.rate_of(flow) for flow in flows) if night else 0.0
+
+    def _report(self, reason: str | None) -> None:
+        if reason:
+            self.on_spike(reason)

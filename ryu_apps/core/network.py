@@ -1,0 +1,144 @@
+"""Joins the parts that keep the network as it is wanted, and runs them in order."""
+
+from __future__ import annotations
+
+from ryu_apps.core.cables import Cables
+from ryu_apps.core.chassis import Chassis
+from ryu_apps.core.context import Context
+from ryu_apps.core.datapaths import Datapaths
+from ryu_apps.core.discovery import Discovery
+from ryu_apps.core.edge import Edge
+from ryu_apps.core.fabric import Fabric, Link
+from ryu_apps.core.flows import Flows
+from ryu_apps.core.foreign import Foreign
+from ryu_apps.core.hosts import Hosts
+from ryu_apps.core.mapping import Mapping
+from ryu_apps.core.monitor import Monitor
+from ryu_apps.core.reconciler import Reconciler
+from topology.model import Scenario
+
+_FORGET_AFTER_S = 86_400.0
+
+
+class Network:
+    def __init__(self, ctx: Context, secret: bytes) -> None:
+        self.ctx = ctx
+        self.datapaths = datapaths = Datapaths(ctx)
+        self.fabric = fabric = Fabric(ctx, datapaths)
+        self.discovery = Discovery(ctx, datapaths, fabric, secret)
+        self.hosts = hosts = Hosts(ctx, fabric, self.discovery.is_host_port)
+        self.flows = Flows(ctx, hosts)
+        self.mapping = Mapping(ctx, fabric, hosts, self.flows)
+        self.reconciler = Reconciler(ctx, datapaths, fabric, self.mapping)
+        self.cables = Cables(ctx, datapaths, fabric)
+        self.chassis = Chassis(ctx, datapaths, fabric)
+        self.foreign = Foreign(ctx, fabric)
+        self.edge = Edge(ctx, datapaths, fabric, self.discovery, hosts, self.flows)
+        self.monitor = Monitor(ctx, datapaths, fabric, hosts, self.flows, self.mapping)
+        self.discovery.holds_declared_host = hosts.is_declared_port
+        self.discovery.on_new_link = self._forget_ghosts
+        self.wake_reason = "peak mapping"
+        self.sleeping: set[int] = set()
+
+    def declare(self, scenario: Scenario) -> None:
+        self.fabric.declare(scenario)
+        self.hosts.declare(scenario)
+        self.flows.declare(scenario)
+        self.edge.search_soon()
+
+    def pinned_cables(self) -> dict[Link, str]:
+        """Return the cables that stay awake whatever the plan says, with the reason."""
+        return {**self.foreign.cables(), **self.cables.raised_by_operator()}
+
+    def converge(self) -> None:
+        """Take every step from actual towards wanted that can be taken now."""
+        mapping, cables = self.mapping, self.cables
+        self.datapaths.step()
+        self.fabric.refresh()
+        cables.assess()
+        mapping.step()
+        pinned = self.pinned_cables()
+        cables.wanted_asleep = mapping.cables_to_sleep(pinned)
+        cables.step(
+            lambda link: pinned.get(link) or mapping.woken_for.get(link.id, self.wake_reason)
+        )
+        cables.assess()
+        self.reconciler.step()
+        if mapping.night and not self.reconciler.pending:
+            cables.shut(mapping.night.reason)
+        self._rest_switches()
+        self.discovery.step()
+        self.edge.step()
+        self.monitor.step(self.sleeping)
+
+    @property
+    def busy(self) -> bool:
+        """Whether anything is still on its way. What waits on a fault does not count."""
+        return bool(
+            self.reconciler.pending
+            or self.mapping.changed
+            or self.flows.changed
+            or self.cables.busy
+            or self.chassis.busy
+            or any(link.state in ("waking", "unseen") for link in self.fabric.links.values())
+        )
+
+    @property
+    def has_taken_stock(self) -> bool:
+        """Whether switches and cables have stopped turning up, so that a plan would cover them."""
+        latest = max(dp.synced_at for dp in self.datapaths)
+        awaited = any(
+            not (dp.synced or dp.away or self.datapaths.is_lost(dp.dpid))
+            for dp in map(self.datapaths.__getitem__, self.fabric.dpids.values())
+        )
+        return not self.busy and not awaited and self.ctx.now > latest + self.ctx.timing.lldp_s
+
+    def unconfirmed(self) -> list[str]:
+        """Return, a line each, what we asked for and have not been given."""
+        datapaths, fabric = self.datapaths, self.fabric
+        lines = [*datapaths.refused_pairs.values(), *datapaths.refused_ports.values()]
+        lines += [
+            f"{fabric.name(port.dpid)} is not connected, and may still have ports shut"
+            for port in self.cables.held
+            if datapaths.is_lost(port.dpid) and fabric.at.get(port) not in self.cables.wanted_asleep
+        ]
+        return list(dict.fromkeys(lines + self.chassis.faults()))
+
+    def retry_now(self) -> None:
+        self.reconciler.retry_now()
+        self.cables.retry_now()
+
+    def tidy(self) -> None:
+        """Forget what has long been gone, so that neither memory nor the list of faults grows."""
+        self.flows.expire()
+        fabric, long_ago = self.fabric, self.ctx.now - _FORGET_AFTER_S
+        for link in list(fabric.links.values()):
+            ours = any(end in self.cables.held for end in link.ends)
+            if link.state == "failed" and link.since < long_ago and not ours:
+                fabric.forget_link(link)
+        in_use = {port.dpid for port in (*fabric.at, *self.cables.held, *self.hosts.at)}
+        for dp in self.datapaths:
+            if not dp.connected and dp.lost_at < long_ago and dp.dpid not in in_use:
+                fabric.forget_switch(dp.dpid)
+
+    def _rest_switches(self) -> None:
+        """Of the plan's sleeping switches, find those that nothing has needed since."""
+        night, dpids = self.mapping.night, self.fabric.dpids
+        resting = (
+            {dpids[s] for s in night.plan["sleeping_switches"] if s in dpids} if night else set()
+        )
+        if resting:
+            resting -= {port.dpid for port in self.discovery.host_ports()}
+        self.sleeping = {dpid for dpid in resting if not self.datapaths.is_lost(dpid)}
+        for link in self.fabric.links.values() if resting else ():
+            if link.usable and link.state != "asleep":
+                self.sleeping.difference_update(end.dpid for end in link.ends)
+            if link.usable and link not in self.cables.wanted_asleep:
+                resting.difference_update(end.dpid for end in link.ends)
+        self.sleeping &= resting
+        self.chassis.step(resting, self.sleeping if not self.cables.busy else set())
+
+    def _forget_ghosts(self, link: Link) -> None:
+        """What was learned on a port before it was known to lead to a switch is no host."""
+        for end in link.ends:
+            self.hosts.forget_port(end)

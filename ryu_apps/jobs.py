@@ -1,0 +1,46 @@
+"""The work that is too slow for the event loop. It runs in a worker process."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ryu_apps.core.messages import Problem
+from topology.formats.scenario import from_document
+from topology.model import Scenario
+from topology.plan import Plan
+from topology.planning import check_demands, make_plan
+from topology.planning.embedding import embed
+from topology.policy import Policy
+
+
+def plan(problem: Problem) -> Plan:
+    return make_plan(problem.scenario, problem.policy, keep_awake=problem.keep_awake)
+
+
+def plan_as_declared(scenario: Scenario, policy: Policy) -> Plan:
+    return make_plan(scenario, policy)
+
+
+def prepare(scenario: Scenario, policy: Policy) -> Scenario:
+    """Give every virtual link a peak path, unless the cables are left to discovery."""
+    if scenario.cables:
+        scenario = embed(scenario)
+        check(scenario, policy)
+    return scenario
+
+
+def check(scenario: Scenario, policy: Policy, live: Problem | None = None) -> None:
+    """Refuse off-peak demands that cannot be carried, as declared or on the live network."""
+    if live:
+        check_demands(live.scenario, live.policy)
+    if scenario.cables:
+        known = {*scenario.switch_by_id, *scenario.cable_by_id}
+        kept = [name for name in policy.never_sleep if name in known]
+        check_demands(scenario, policy.updated({"never_sleep": kept}))
+
+
+def with_network(document: dict[str, Any], network: Mapping[str, Any]) -> Scenario:
+    networks = {entry["id"]: entry for entry in document.get("virtual_networks", ())}
+    networks[network["id"]] = network
+    return from_document({**document, "virtual_networks": list(networks.values())})

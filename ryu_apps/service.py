@@ -1,0 +1,171 @@
+"""The operations behind the REST routes. Each checks first, and changes all or nothing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from typing import Any, Protocol, TypeVar, cast
+
+from ryu_apps import jobs, shapes
+from ryu_apps.backend import ConflictError, NotFoundError
+from ryu_apps.core import views
+from ryu_apps.core.controller import Controller
+from ryu_apps.core.declarations import Proposal
+from ryu_apps.core.modes import Sleep, Ticket
+from ryu_apps.core.problem import pose
+from topology.formats.scenario import to_document
+from topology.messages import unknown
+from topology.model import Scenario
+from topology.policy import Policy
+
+T = TypeVar("T")
+
+_REQUESTED = "requested over REST"
+
+
+class Loop(Protocol):
+    """Whatever drives the logic: the real event loop, or a simulated network."""
+
+    core: Controller
+    lock: AbstractContextManager[Any]
+
+    def wait(self, until: Callable[[], object], timeout_s: float | None = None) -> None:
+        """Let the logic run until `until()` holds."""
+
+    def offload(self, function: Callable[..., T], *args: Any) -> T: ...
+
+    def trouble(self) -> list[str]: ...
+
+
+class Service:
+    """Implements `ryu_apps.backend.Backend`."""
+
+    def __init__(self, loop: Loop) -> None:
+        self._loop = loop
+        self._wakes = 0
+
+    @property
+    def _core(self) -> Controller:
+        return self._loop.core
+
+    def status(self) -> shapes.Status:
+        return views.status(self._core)
+
+    def topology(self) -> shapes.Topology:
+        return views.topology(self._core)
+
+    def mapping(self) -> shapes.MappingBody:
+        return views.mapping(self._core)
+
+    def demands(self) -> shapes.Demands:
+        return views.demands(self._core)
+
+    def scenario(self) -> Scenario:
+        return self._core.declarations.scenario
+
+    def policy(self) -> Policy:
+        return self._core.ctx.policy
+
+    def power_history(self) -> list[shapes.PowerSample]:
+        return list(self._core.energy.history)
+
+    def health(self) -> list[str]:
+        error = self._core.ctx.store.error
+        return [*self._loop.trouble(), *([error] if error else [])]
+
+    def events(self, after: int, wait_s: float = 0.0) -> list[shapes.Event]:
+        if wait_s:
+            self._loop.wait(lambda: self._core.ctx.last_event > after, wait_s)
+        return self._core.ctx.events_after(after)
+
+    def offload(self, function: Callable[..., T], *args: Any) -> T:
+        return self._loop.offload(function, *args)
+
+    def put_scenario(self, scenario: Scenario) -> None:
+        with self._turn():
+            self._declare(scenario, "scenario replaced")
+
+    def put_network(self, network_id: str, document: Mapping[str, Any]) -> None:
+        with self._turn():
+            base = to_document(self._core.declarations.with_discovered())
+            scenario = self.offload(jobs.with_network, base, {**document, "id": network_id})
+            self._declare(scenario, f"virtual network {network_id} declared")
+
+    def delete_network(self, network_id: str) -> None:
+        with self._turn():
+            scenario = self.scenario()
+            networks = {network.id: network for network in scenario.networks}
+            if not networks.pop(network_id, None):
+                raise NotFoundError(unknown("virtual network", network_id, networks))
+            proposal = Proposal(replace(scenario, networks=tuple(networks.values())))
+            self._finish(self._core.declare(proposal, f"virtual network {network_id} deleted"))
+
+    def put_policy(self, settings: Mapping[str, Any]) -> None:
+        with self._turn():
+            declarations, scenario = self._core.declarations, self.scenario()
+            declarations.check_settings(settings)
+            policy = declarations.policy_of(scenario, settings)
+            given = policy.model_dump(mode="json", include={*scenario.policy, *settings})
+            self._finish(
+                self._core.declare(Proposal(replace(scenario, policy=given)), "policy changed")
+            )
+
+    def put_demands(self, demands: Mapping[str, Any] | bytes) -> None:
+        with self._turn():
+            core, what = self._core, "off-peak demands changed"
+            proposal = core.declarations.propose(demands)
+            if len(proposal.scenario.networks) != len(self.scenario().networks):
+                self._declare(proposal.scenario, what)  # The file brought its own virtual links.
+                return
+            problem = pose(core.network, proposal, core.ctx.policy)
+            self.offload(jobs.check, proposal.scenario, core.ctx.policy, problem)
+            self._loop.wait(lambda: core.modes.idle)
+            if core.modes.night:
+                self._finish(core.modes.sleep(Sleep(proposal, what, "auto")))
+            else:
+                self._finish(core.declare(proposal, what))
+
+    def plan(self, demands: Mapping[str, Any], settings: Mapping[str, Any]) -> shapes.PlanBody:
+        core = self._core
+        core.declarations.check_settings(settings)
+        proposal = core.declarations.propose(demands)
+        policy = core.declarations.policy_of(proposal.scenario, settings)
+        if core.network.datapaths.synced():
+            plan = self.offload(jobs.plan, pose(core.network, proposal, policy))
+        else:
+            plan = self.offload(jobs.plan_as_declared, proposal.scenario, policy)
+        return cast(shapes.PlanBody, plan.to_dict())
+
+    def sleep(self, demands: Mapping[str, Any], settings: Mapping[str, Any]) -> None:
+        wakes = self._wakes
+        with self._turn():
+            if wakes != self._wakes:
+                raise ConflictError("the sleep was cancelled by a wake that came after it")
+            sleep = Sleep(self._core.declarations.propose(demands), _REQUESTED, settings=settings)
+            self._finish(self._core.modes.sleep(sleep))
+
+    def wake(self, all_ports: bool = False) -> None:
+        self._wakes += 1
+        core = self._core
+        self._finish(core.wake_all() if all_ports else core.modes.wake(_REQUESTED, "request"))
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Changes take turns, and wait for a transition to end. Only a wake does not queue."""
+        with self._loop.lock:
+            self._loop.wait(lambda: self._core.modes.idle)
+            yield
+
+    def _declare(self, scenario: Scenario, what: str) -> None:
+        core = self._core
+        scenario = self.offload(jobs.prepare, scenario, core.declarations.policy_of(scenario, {}))
+        self._loop.wait(lambda: core.modes.idle)
+        self._finish(core.declare(Proposal(scenario), what))
+
+    def _finish(self, ticket: Ticket) -> None:
+        self._core.ctx.look_again()
+        self._loop.wait(lambda: ticket.done)
+        self._core.ctx.store.commit()
+        if ticket.error:
+            raise ticket.error
