@@ -15,9 +15,9 @@ RUN python3 -m venv /opt/offpeak \
  && pip install --no-cache-dir /src \
  && offpeak install-ryu
 
-# The controller runs under Ryu and draws no plots.
+# The controller runs under Ryu, and has no use for the studies' plots and statistics.
 FROM build AS trimmed
-RUN pip uninstall -y matplotlib contourpy cycler fonttools kiwisolver pillow \
+RUN pip uninstall -y matplotlib contourpy cycler fonttools kiwisolver pillow scipy \
       os-ken ncclient lxml paramiko bcrypt cryptography pynacl pip \
  && find /opt/offpeak -type d -name tests -prune -exec rm -r {} +
 
