@@ -49,7 +49,7 @@ def waxman(
     *,
     switches: int = 50,
     networks: int = 2,
-    nodes: int = 20,
+    nodes: int | None = None,
     ratio: float = 0.5,
     virtual_links: int | None = None,
     hosting: float = 1.0,
@@ -65,6 +65,7 @@ def waxman(
     _require(0 < hosting <= 1, "hosting: must be above 0 and at most 1")
     _require(capacity_scale is None or 0 < capacity_scale < 1e9, "capacity scale: must be above 0")
     hosts = max(2, round(switches * hosting))
+    nodes = max(2, min(20, hosts, 2 * switches // 5)) if nodes is None else nodes
     _check_networks(networks, nodes, hosts, ratio, virtual_links)
     rng = random.Random(f"waxman {seed}")
     names = [f"s{number + 1}" for number in range(switches)]

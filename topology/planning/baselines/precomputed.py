@@ -4,6 +4,7 @@ an integer program picks one of a few precomputed paths for every virtual link."
 from __future__ import annotations
 
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice, pairwise, product
 
 from ortools.sat.python import cp_model
@@ -18,6 +19,9 @@ from topology.planning.yen import shortest_paths
 
 _Choices = list[dict[Route, cp_model.IntVar]]
 _LARGEST_SUM = 1e15
+# In the solver's own count of work, which no machine's speed changes. Proving the last cables takes
+# several times as long as finding them.
+_DEFAULT_WORK = 2.0
 
 
 def precomputed(night: Night, budget: Budget) -> None:
@@ -47,6 +51,7 @@ def _candidates(problem: Problem, footprint: Footprint, link: int) -> list[Route
 
 
 def _solve(problem: Problem, budget: Budget) -> list[Route] | None:
+    # On these programs CP-SAT finds better plans than SCIP, which `exact` uses, in half the time.
     model = cp_model.CpModel()
     choices: _Choices = []
     for link, footprint in enumerate(footprints(problem)):
@@ -65,10 +70,18 @@ def _solve(problem: Problem, budget: Budget) -> list[Route] | None:
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = 1  # one input, one plan
     solver.parameters.linearization_level = 2
+    solver.parameters.cut_level = 0
     solver.parameters.catch_sigint_signal = False
     solver.parameters.max_time_in_seconds = budget.left_s()
-    status = solver.solve(model)
-    budget.ran_out = status not in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    if problem.policy.time_limit is None:
+        solver.parameters.max_deterministic_time = _DEFAULT_WORK * max(1, len(choices) // 100)
+    with ThreadPoolExecutor(1) as pool:  # so that Ctrl-C is heard meanwhile
+        try:
+            status = pool.submit(solver.solve, model).result()
+        except KeyboardInterrupt:
+            solver.stop_search()
+            raise
+    budget.spent()  # notes whether it was the clock that stopped the solver
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
     return [next(r for r, chosen in options.items() if solver.value(chosen)) for options in choices]

@@ -1,0 +1,1 @@
+"""The evaluation of Ghazisaeedi and Huang, Section VI, done again."""

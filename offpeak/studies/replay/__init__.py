@@ -1,0 +1,1 @@
+"""Step the controller's own decisions and planner through measured traffic."""

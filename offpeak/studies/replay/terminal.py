@@ -1,0 +1,109 @@
+"""A replay's result, for people."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from offpeak import output
+from offpeak.studies.replay.stepping import Replay
+from topology.messages import counted
+from topology.policy import Policy
+
+_BARS = "▁▂▃▄▅▆▇█"
+_CHART_WIDTH = 56
+_OVERLOADS_SHOWN = 5
+
+
+def print_replay(run: Replay, totals: Mapping[str, Any], policy: Policy) -> None:
+    by = " and ".join(
+        how for how, on in (("schedule", policy.schedule), ("load", policy.auto)) if on
+    )
+    title = (
+        f"{counted(totals['intervals'], 'interval')}, {totals['hours']:,.4g} h, sleeping by {by}"
+    )
+    output.print_table(None, [*_rows(totals), *_charts(run)], title=title)
+    for overload in totals["overloads"][:_OVERLOADS_SHOWN]:
+        cause = "through sleeping" if overload["by_sleep"] else "as on the peak mapping"
+        output.say(
+            f"overloaded at minute {overload['time_s'] / 60:,.0f}, {cause}: "
+            f"{overload['where']} at {overload['utilisation']:.0%}"
+        )
+    if len(totals["overloads"]) > _OVERLOADS_SHOWN:
+        output.say("--json lists every overload")
+    for remark in _remarks(run, totals, policy):
+        output.say(f"note: {remark}")
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+def _rows(totals: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    before = totals["kwh_before"]
+
+    def saving(kwh: float) -> str:
+        return f"{_amount(kwh)} kWh ({100 * kwh / before if before else 0:.3g}%)"
+
+    yield (
+        "Modelled energy",
+        f"{before:,.2f} kWh with all on, {totals['kwh_after']:,.2f} kWh replayed",
+    )
+    yield "Saved", saving(totals["kwh_saved"])
+    yield "  ports shut", saving(totals["kwh_saved_ports"])
+    yield "  chassis, if powered off", saving(totals["kwh_saved_chassis"])
+    yield "Idle-only would save", f"{saving(before - totals['kwh_idle_only'])} in the same hours"
+    cost, co2 = totals["cost_saved"], totals["co2_kg_saved"]
+    yield "Cost saved", "give --price" if cost is None else f"{cost:,.2f}"
+    yield "CO2 saved", "give --co2" if co2 is None else f"{_amount(co2)} kg"
+    yield (
+        "Asleep",
+        f"{totals['hours_asleep']:,.1f} h ({totals['hours_asleep'] / totals['hours']:.0%})",
+    )
+    yield (
+        "Transitions",
+        f"{totals['transitions']:,}, with {counted(totals['spike_wakes'], 'spike wake')}",
+    )
+    yield "Moves", f"{totals['moves']:,}, there and back"
+    asleep = totals["max_utilisation_asleep"]
+    yield (
+        "Highest utilisation",
+        f"{totals['max_utilisation']:.0%}"
+        + ("" if asleep is None else f"; while asleep {asleep:.0%}")
+        + f"; on the peak mapping alone {totals['max_utilisation_peak_mapping']:.0%}",
+    )
+    yield (
+        "Overloaded intervals",
+        f"{totals['overloaded_intervals']:,}: {totals['overloaded_by_sleep']:,} through sleeping, "
+        f"{totals['overloaded_anyway']:,} on the peak mapping too",
+    )
+
+
+def _charts(run: Replay) -> Iterator[tuple[str, str]]:
+    if _BARS.encode(sys.stdout.encoding or "ascii", "ignore"):
+        yield "Load over time", _sparkline([i.load_mbps for i in run.intervals])
+        saved = [i.saving.ports + i.saving.chassis for i in run.intervals]
+        yield "Power saved over time", _sparkline(saved)
+
+
+def _sparkline(values: Sequence[float]) -> str:
+    width = min(_CHART_WIDTH, len(values))
+    parts = (
+        values[n * len(values) // width : (n + 1) * len(values) // width] for n in range(width)
+    )
+    means = [sum(part) / len(part) for part in parts]
+    return "".join(_BARS[round(7 * mean / (max(means) or 1))] for mean in means)
+
+
+def _remarks(run: Replay, totals: Mapping[str, Any], policy: Policy) -> Iterator[str]:
+    yield from totals["notes"]
+    if failures := [event for event in run.events if event.cause == "failure"]:
+        yield f"no plan was found for {counted(len(failures), 'sleep')}: {failures[0].reason}"
+    elif not run.events and policy.auto:
+        yield (
+            f"the load never stayed below {policy.auto_sleep_below:.0%} of the peak for "
+            f"{policy.auto_window_s:g} s; --set auto_sleep_below=SHARE changes that"
+        )
+    if 4 * totals["spike_wakes"] > totals["transitions"] > 4 and not policy.auto:
+        yield "most sleeps ended in a spike: the declared demands are too low; --auto measures them"
