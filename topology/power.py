@@ -1,4 +1,4 @@
-"""The power model: a switch or cable draws its rated watts awake, whatever its load, and 0 asleep."""
+"""The power model: a switch or cable draws its rated watts awake, at any load, and 0 asleep."""
 
 from __future__ import annotations
 

@@ -9,8 +9,9 @@ from __future__ import annotations
 import math
 from collections import defaultdict
 
-from topology.planning.bounds import Essentials, round_up, tied_groups
+from topology.planning.bounds import Essentials, round_up
 from topology.planning.budget import Budget
+from topology.planning.connectivity import Groups
 from topology.planning.graph import SLACK_MBPS, trace
 from topology.planning.night import Night
 from topology.planning.problem import MICRO
@@ -70,7 +71,7 @@ class Bilp:
             program.require(
                 dict.fromkeys(self.stays.values(), 1), len(self.stays) - problem.max_moves
             )
-        for root, *others in tied_groups(problem.demands[link][:2] for link in problem.protected):
+        for root, *others in Groups(problem.demands[n][:2] for n in problem.protected).all():
             for other in others:
                 if not budget.spent():
                     self._two_routes(root, other)

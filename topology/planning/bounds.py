@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
+from topology.planning.connectivity import Groups
 from topology.planning.graph import SLACK_MBPS, Graph, Room
 from topology.planning.night import Night
 from topology.planning.problem import Problem
@@ -15,6 +15,7 @@ from topology.planning.problem import Problem
 # Caps on work, in arcs looked at. Stopping early only weakens the bound.
 _PROBE_WORK = 300_000
 _ASCENT_WORK = 400_000
+_GROUPS_TO_SPLIT = 4
 
 
 @dataclass(frozen=True)
@@ -81,9 +82,8 @@ def lower_bound_uw(problem: Problem, base: Essentials) -> int:
     arc_uw = [cable_uw[arc >> 1] + switch_uw[head] for arc, head in enumerate(graph.head)]
 
     pairs = [problem.demands[link][:2] for link in base.free_links]
-    groups = tied_groups([*pairs, *map(graph.ends, sorted(base.cables))])
-    choices = [groups, [max(groups, key=len)]] if len(groups) > 1 else [groups]
-    connecting = max(_dual_ascent(graph, list(arc_uw), chosen) for chosen in choices)
+    groups = Groups([*pairs, *map(graph.ends, sorted(base.cables))]).all()
+    connecting = _connecting(graph, arc_uw, groups)
     return round_up(problem, base, base.power_uw + max(connecting, _ports(problem, cable_uw)))
 
 
@@ -95,18 +95,28 @@ def round_up(problem: Problem, base: Essentials, bound_uw: float) -> int:
     return base.power_uw + step * max(0, math.ceil((bound_uw - base.power_uw) / step))
 
 
-def tied_groups(pairs: Iterable[tuple[int, int]]) -> list[list[int]]:
-    """Return the sets of switches that these pairs tie together."""
-    group: dict[int, list[int]] = {}
-    for a, b in pairs:
-        small, large = sorted((group.setdefault(a, [a]), group.setdefault(b, [b])), key=len)
-        if small is not large:
-            large += small
-            group.update(dict.fromkeys(small, large))
-    return [members for switch, members in group.items() if members[0] == switch]
+def _connecting(graph: Graph, arc_uw: list[int], groups: list[list[int]]) -> int:
+    """Bound the cost of connecting each group within itself.
+
+    Groups either share a tree or lie in trees that share nothing. So for the few largest, the
+    cheapest way to split them into trees is a bound too, and usually the better one.
+    """
+    apart = _dual_ascent(graph, list(arc_uw), groups, _ASCENT_WORK)
+    largest = sorted(groups, key=len)[-_GROUPS_TO_SPLIT:]
+    if len(largest) < 2:
+        return apart
+    least = [0] * 2 ** len(largest)
+    for chosen in range(1, len(least)):
+        members = [
+            switch for bit, group in enumerate(largest) if chosen >> bit & 1 for switch in group
+        ]
+        one_tree = _dual_ascent(graph, list(arc_uw), [members], 3 * _ASCENT_WORK // len(least))
+        parts = (part for part in range(1, chosen) if part & chosen == part)
+        least[chosen] = min([one_tree, *(least[part] + least[chosen ^ part] for part in parts)])
+    return max(apart, *least)
 
 
-def _dual_ascent(graph: Graph, cost: list[int], groups: Collection[list[int]]) -> int:
+def _dual_ascent(graph: Graph, cost: list[int], groups: list[list[int]], most_work: int) -> int:
     """Bound the cost of joining each group, by Wong's dual ascent for Steiner arborescences.
 
     Any plan can be directed away from one root in each group, and so enters every set of
@@ -118,7 +128,7 @@ def _dual_ascent(graph: Graph, cost: list[int], groups: Collection[list[int]]) -
     ways_in = {switch: [arc ^ 1 for arc, _ in graph.out[switch]] for switch in inside}
     heap = sorted((len(arcs), switch) for switch, arcs in ways_in.items())
     total = work = 0
-    while heap and work < _ASCENT_WORK:
+    while heap and work < most_work:
         _, member = heapq.heappop(heap)
         moat, arcs = inside[member], ways_in[member]
         for arc in arcs:

@@ -97,13 +97,14 @@ class Room:
         return least >= demand.port_mbps - SLACK_MBPS
 
     def fits(self, demand: Demand, route: Route) -> bool:
+        if len(route) > demand.max_hops or (route and not self.ends_fit(demand)):
+            return False
         through, head = 2 * demand.port_mbps - SLACK_MBPS, self.graph.head
-        return not route or (
-            len(route) <= demand.max_hops
-            and self.ends_fit(demand)
-            and all(self.arc_fits(demand, arc) for arc in route)
-            and all(self.switches[head[arc]] >= through for arc in route[:-1])
-        )
+        for arc in route:
+            crowded = self.switches[head[arc]] < through and head[arc] != demand.dst
+            if crowded or not self.arc_fits(demand, arc):
+                return False
+        return True
 
     def shortest(
         self,

@@ -26,8 +26,12 @@ from topology.power import watts
 _DEFAULT_SECONDS = {"best": 2.0, "exact": 60.0, "precomputed": 60.0}
 _BASELINES = ("allocated", "precomputed")
 _OPTIMISERS = {"best": best.best, "exact": best.exact}
+_ALGORITHM_1_SECONDS = 8.0
+"""Unless a time limit is given, `best` lets Algorithm 1 run this long, so as never to be worse."""
 _FINISHING = 3.0
-"""Explaining and auditing a plan take about this many times as long as setting the problem up."""
+"""Bounding and auditing a plan take about this many times as long as setting the problem up."""
+_EXPLAINING = 0.05
+"""The share of the time that is kept back for explaining a plan that it cuts short."""
 
 
 def make_plan(
@@ -49,16 +53,19 @@ def make_plan(
     night = Night(Problem(scenario, policy, keep_awake))
     seconds = policy.time_limit or _DEFAULT_SECONDS.get(policy.method, math.inf)
     finishing_s = min(seconds / 2, _FINISHING * (time.monotonic() - embedded))
-    budget = Budget(seconds - finishing_s, started)
+    budget = Budget(seconds * (1 - _EXPLAINING) - finishing_s, started)
+    patient = policy.method == "best" and policy.time_limit is None
+    first_budget = Budget(_ALGORITHM_1_SECONDS - finishing_s, started) if patient else budget
     protect(night)
     idle_uw = night.power_uw
     if night.overbooked():
-        _cure(night, budget)
-    bound_uw = _run(night, budget, seconds)
+        _cure(night, first_budget)
+    if policy.method not in ("idle", *_BASELINES):
+        algorithm_1(night, first_budget)
+    bound_uw = _finish(night, budget, seconds)
 
-    plan = _written(
-        night, idle_uw, bound_uw, cut_short=budget.ran_out and night.power_uw > bound_uw
-    )
+    cut_short = budget.ran_out and night.power_uw > bound_uw
+    plan = _written(night, idle_uw, bound_uw, Budget(seconds * _EXPLAINING) if cut_short else None)
     audit(scenario, policy, plan, keep_awake or ())
     return replace(plan, seconds=round(time.monotonic() - started, 4))
 
@@ -77,20 +84,18 @@ def _cure(night: Night, budget: Budget) -> None:
     night.notes.append("Off-peak demands overflow some peak paths, so links move to make room.")
 
 
-def _run(night: Night, budget: Budget, seconds: float) -> int:
-    """Run the policy's method, and return a lower bound."""
+def _finish(night: Night, budget: Budget, seconds: float) -> int:
+    """Run what is the method's own, and return a lower bound."""
     method = night.problem.policy.method
     if method in _BASELINES:
         module = importlib.import_module(f"topology.planning.baselines.{method}")
         getattr(module, method)(night, budget)
-    elif method != "idle":
-        algorithm_1(night, budget)
     if method in _OPTIMISERS:
         return _OPTIMISERS[method](night, budget, seconds)
     return lower_bound_uw(night.problem, essentials(night))
 
 
-def _written(night: Night, idle_uw: int, bound_uw: int, *, cut_short: bool) -> Plan:
+def _written(night: Night, idle_uw: int, bound_uw: int, overtime: Budget | None) -> Plan:
     problem, graph, scenario = night.problem, night.graph, night.problem.scenario
     paths, moved = {}, []
     for number, link in enumerate(scenario.virtual_links):
@@ -110,6 +115,6 @@ def _written(night: Night, idle_uw: int, bound_uw: int, *, cut_short: bool) -> P
         stress=problem.stress,
         power_w=Watts(watts(scenario), idle_uw / MICRO, night.power_uw / MICRO, bound_uw / MICRO),
         optimal=night.power_uw <= bound_uw,
-        why_awake=reasons.why_awake(night, cut_short=cut_short),
-        notes=reasons.notes(night, cut_short=cut_short),
+        why_awake=reasons.why_awake(night, overtime),
+        notes=reasons.notes(night, cut_short=overtime is not None),
     )

@@ -8,7 +8,7 @@ from statistics import median_low
 
 from topology.errors import InputError
 from topology.model import Scenario
-from topology.planning.bridges import two_connected_parts
+from topology.planning.connectivity import Groups, two_connected_parts
 from topology.planning.graph import Demand, Graph, Room, Route
 from topology.planning.stress import stress
 from topology.policy import Policy
@@ -63,7 +63,7 @@ class Problem:
         self._keep(keep_awake or {})
         self.arc_limits, self.switch_limits = self._limits()
         self.protected = self._protected() if policy.redundancy else []
-        """One virtual link for each pair of ends that must keep two cable-disjoint routes."""
+        """If the ends of these links keep two cable-disjoint routes, so do all that must."""
 
     def empty_room(self) -> Room:
         return Room(self.graph, self.arc_limits, self.switch_limits)
@@ -128,8 +128,9 @@ class Problem:
 
     def _protected(self) -> list[int]:
         part = two_connected_parts(self.graph.out)
-        pairs: dict[frozenset[int], int] = {}
+        covered, links = Groups(), []
         for number, (src, dst, *_) in enumerate(self.demands):
-            if src != dst and part[src] == part[dst]:
-                pairs.setdefault(frozenset((src, dst)), number)
-        return list(pairs.values())
+            if part[src] == part[dst] and not covered.tied(src, dst):
+                covered.tie(src, dst)
+                links.append(number)
+        return links

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from topology.planning.budget import Budget
 from topology.planning.graph import Demand, Room
 from topology.planning.night import Night
 from topology.planning.redundancy import protect
@@ -11,10 +12,13 @@ _WORK = 1_500_000
 """Arcs to look at in all; past this, a switch gets a reason that takes no search."""
 
 
-def why_awake(night: Night, *, cut_short: bool) -> dict[str, str]:
-    """Return a reason for every switch that is awake, and for every cable that is kept awake."""
+def why_awake(night: Night, overtime: Budget | None) -> dict[str, str]:
+    """Return a reason for every switch that is awake, and for every cable that is kept awake.
+
+    `overtime` is the time that this may take, if the planner ran out of its own.
+    """
     problem, graph = night.problem, night.graph
-    explainer = _Explainer(night, cut_short)
+    explainer = _Explainer(night, overtime)
     reasons = {
         name: problem.kept_switches.get(switch) or explainer.reason(switch)
         for switch, name in enumerate(graph.switch_ids)
@@ -24,10 +28,10 @@ def why_awake(night: Night, *, cut_short: bool) -> dict[str, str]:
 
 
 class _Explainer:
-    """Tries to empty a switch onto the others that are awake, and reports what stands in the way."""
+    """Tries to empty a switch onto those that are awake, and reports what stands in the way."""
 
-    def __init__(self, night: Night, cut_short: bool) -> None:
-        self.night, self.problem, self.cut_short = night, night.problem, cut_short
+    def __init__(self, night: Night, overtime: Budget | None) -> None:
+        self.night, self.problem, self.overtime = night, night.problem, overtime
         self.asleep = {s for s in range(len(night.lit)) if not night.switch_awake(s)}
         self.searches = _WORK // (1 + len(night.graph.head))
 
@@ -55,7 +59,7 @@ class _Explainer:
             paper = problem.policy.method == "paper"
             among = f" with room among its {problem.policy.k} shortest" if paper else ""
             return f"{problem.link_ids[night.blockers[switch]]} found no other way{among}"
-        if self.cut_short:
+        if self.overtime:
             return f"{carries}: time ran out before it could be emptied"
         return f"{carries}: the planner found no moves that would save power"
 
@@ -66,7 +70,7 @@ class _Explainer:
 
     def _obstacle(self, switch: int, links: list[int]) -> str | None:
         night, before_uw = self.night, self.night.power_uw
-        if self.searches <= 0:
+        if self.searches <= 0 or (self.overtime and self.overtime.spent()):
             return None
         closed = {switch, *self.asleep}
         for slot in night.through(switch):
@@ -80,6 +84,7 @@ class _Explainer:
                 cause = self._cause(demand, switch, closed)
                 return f"{self.problem.link_ids[link]} found no other way: {cause}"
             night.put(link, route)
+        self.searches -= 3
         if not protect(night, closed):
             return "redundancy: without it some ends would lose their second route"
         if night.power_uw >= before_uw:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Collection
 
-from topology.planning.bridges import two_connected_parts
+from topology.planning.connectivity import Groups, two_connected_parts
 from topology.planning.graph import Route, trace
 from topology.planning.night import Night
 
@@ -19,17 +19,10 @@ def protect(night: Night, switches: Collection[int] = (), cables: Collection[int
     if not problem.protected:
         return True
     part = two_connected_parts(night.lit)
-    merged: dict[int, int] = {}
-
-    def label(switch: int) -> int:
-        name = part[switch]
-        while name in merged:
-            name = merged[name]
-        return name
-
+    merged = Groups()
     for link in problem.protected:
-        demand = problem.demands[link]
-        if part[demand.src] == part[demand.dst] or (ours := label(demand.src)) == label(demand.dst):
+        src, dst, *_ = problem.demands[link]
+        if merged.tied(part[src], part[dst]):
             continue
         second = _second_route(night, link, switches, cables)
         if second is None:
@@ -38,8 +31,7 @@ def protect(night: Night, switches: Collection[int] = (), cables: Collection[int
         woken = tuple(arc for arc in second if not night.cable_awake(arc >> 1))
         night.put(slot, night.routes[slot] + woken)
         for arc in second:
-            if (theirs := label(head[arc])) != ours:
-                merged[theirs] = ours
+            merged.tie(part[src], part[head[arc]])
     return True
 
 

@@ -70,6 +70,7 @@ class Program:
                 solver.InterruptSolve()
                 raise
 
+        budget.ran_out |= nodes < 0 and status in (statuses.FEASIBLE, statuses.NOT_SOLVED)
         budget.spent()
         if status not in (statuses.OPTIMAL, statuses.FEASIBLE):
             return Outcome(None, math.inf if status == statuses.INFEASIBLE else -math.inf, False)

@@ -47,20 +47,22 @@ def _shortest(
     fronts = [first, [dst]]
     while fronts[0] and fronts[1]:
         back = len(fronts[1]) < len(fronts[0])
-        mine, theirs = (backward, forward) if back else (forward, backward)
+        mine, opposite = (backward if back else forward), set(fronts[not back])
+        # The last level is the widest, so look for a meeting before building it.
+        for here in fronts[back]:
+            if not opposite.isdisjoint(neighbours[here]):
+                path = [next(there for there in neighbours[here] if there in opposite)]
+                mine[path[0]] = here
+                while forward[path[0]] != spur:
+                    path.insert(0, forward[path[0]])
+                while path[-1] != dst:
+                    path.append(backward[path[-1]])
+                return (*root, *path)
         front = []
         for here in fronts[back]:
             for there in neighbours[here]:
-                if there in mine:
-                    continue
-                mine[there] = here
-                if there in theirs:
-                    path = [there]
-                    while forward[path[0]] != spur:
-                        path.insert(0, forward[path[0]])
-                    while path[-1] != dst:
-                        path.append(backward[path[-1]])
-                    return (*root, *path)
-                front.append(there)
+                if there not in mine:
+                    mine[there] = here
+                    front.append(there)
         fronts[back] = front
     return ()
