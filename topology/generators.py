@@ -15,6 +15,7 @@ from topology.errors import InfeasibleError, InputError
 from topology.model import Cable, Path, Scenario, Switch, VirtualLink, VirtualNetwork
 
 MAX_SWITCHES = 5_000
+MAX_NODES = 200
 MAX_VIRTUAL_NODES = 50_000
 
 # The paper's lambda and mu, and its rates in Mb/s.
@@ -148,7 +149,9 @@ def _require(holds: bool, message: str) -> None:
 def _check_networks(networks: int, nodes: int, hosts: int, ratio: float, links: int | None) -> None:
     _require(0 <= ratio <= 1, "ratio: must be from 0 to 1")
     _require(networks >= 1, "networks: must be 1 or more")
-    _require(2 <= nodes <= hosts, f"nodes: must be from 2 to {hosts}, the switches that can host")
+    _require(
+        2 <= nodes <= min(hosts, MAX_NODES), f"nodes: must be from 2 to {min(hosts, MAX_NODES)}"
+    )
     most = MAX_VIRTUAL_NODES
     _require(networks * nodes <= most, f"networks times nodes: must be at most {most}")
     _require(links is None or 1 <= links <= most, f"virtual links: must be from 1 to {most}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -25,6 +25,8 @@ _MOST_LABELS = 60
 _LABEL_LENGTH = 18
 _MOST_FOR_KAMADA_KAWAI = 200
 _BEND = 0.08
+# As shares of a panel.
+_LINE_HEIGHT, _LETTER_WIDTH = 0.02, 0.012
 
 _Point = tuple[float, float]
 _SWITCHES = {
@@ -49,10 +51,12 @@ def draw_plan(scenario: Scenario, plan: Plan, path: str | os.PathLike[str]) -> N
     places = positions(scenario)
     xs, ys = zip(*places.values(), strict=True) if places else ((0.0,), (0.0,))
     shape = (max(ys) - min(ys) + 1e-9) / (max(xs) - min(xs) + 1e-9)
+    labels = _labels(scenario, places, max(max(xs) - min(xs), max(ys) - min(ys)))
     with canvas(14, 1.5 + 7 * min(1.0, max(0.3, shape))) as figure:
         for axes, view in zip(figure.subplots(1, 2), _views(scenario, plan), strict=True):
             _draw_cables(axes, scenario, places, view)
             _draw_switches(axes, scenario, places, view)
+            _draw_labels(axes, labels, view)
             axes.set_title(view.title)
             axes.set_aspect("equal", adjustable="datalim")
             axes.margins(0.06)
@@ -140,14 +144,15 @@ def _utilisation(
 
 
 def _draw_cables(axes: Axes, scenario: Scenario, places: Mapping[str, _Point], view: _View) -> None:
-    thin = min(1.0, 12 / math.sqrt(len(scenario.cables) or 1))
+    thin = min(1.0, max(0.3, 3 * len(places) / (len(scenario.cables) or 1)))
+    bundle = Counter(frozenset((cable.a, cable.b)) for cable in scenario.cables)
     parallel: dict[tuple[str, ...], int] = defaultdict(int)
     asleep, awake, colours, widths = [], [], [], []
     for cable in scenario.cables:
         ends = tuple(sorted((cable.a, cable.b)))
         (ax, ay), (bx, by) = (places[end] for end in ends)
         rank = parallel[ends] = parallel[ends] + 1
-        bend = _BEND * (rank // 2) * (-1) ** rank
+        bend = _BEND * (rank // 2) * (-1) ** rank / max(1, bundle[frozenset(ends)] // 2)
         middle = ((ax + bx) / 2 - bend * (by - ay), (ay + by) / 2 + bend * (bx - ax))
         line = [(ax, ay), middle, (bx, by)]
         if cable.id in view.asleep:
@@ -167,22 +172,43 @@ def _draw_switches(
     for name, place in places.items():
         role = "hosts a virtual node" if name in scenario.hosting_switches else "only forwards"
         groups["asleep" if name in view.asleep else role].append(place)
-        if len(places) <= _MOST_LABELS:
-            text = name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1]}…"
-            axes.annotate(
-                safe(text),
-                place,
-                xytext=(0, 7),
-                textcoords="offset points",
-                ha="center",
-                fontsize=8,
-                color=GREY if name in view.asleep else INK,
-                bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
-            )
     size = max(2.0, min(8.0, 55 / math.sqrt(len(places) or 1)))
     for role, points in groups.items():
         (line,) = axes.plot(*zip(*points, strict=True), ls="", markersize=size, zorder=3)
         line.set(**_SWITCHES[role])
+
+
+def _labels(scenario: Scenario, places: Mapping[str, _Point], span: float) -> dict[str, _Point]:
+    """Choose the names that have room, those of hosting switches first."""
+    labels: dict[str, _Point] = {}
+    for name in sorted(places, key=lambda name: name not in scenario.hosting_switches):
+        x, y = places[name]
+        if len(labels) < _MOST_LABELS and not any(
+            abs(y - other_y) < _LINE_HEIGHT * span
+            and abs(x - other_x) < _LETTER_WIDTH * span * len(_short(name) + _short(other)) / 2
+            for other, (other_x, other_y) in labels.items()
+        ):
+            labels[name] = x, y
+    crowded = len(places) > _MOST_LABELS
+    return {n: at for n, at in labels.items() if not crowded or n in scenario.hosting_switches}
+
+
+def _short(name: str) -> str:
+    return safe(name if len(name) <= _LABEL_LENGTH else f"{name[: _LABEL_LENGTH - 1]}…")
+
+
+def _draw_labels(axes: Axes, labels: Mapping[str, _Point], view: _View) -> None:
+    for name, place in labels.items():
+        axes.annotate(
+            _short(name),
+            place,
+            xytext=(0, 7),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            color=GREY if name in view.asleep else INK,
+            bbox={"boxstyle": "round,pad=0.1", "fc": "white", "ec": "none", "alpha": 0.7},
+        )
 
 
 def _legend() -> list[Line2D]:

@@ -223,7 +223,7 @@ def _beats(results: Results, baseline: Method) -> Claim:
         "1e",
         f"Algorithm 1 saves much more than {'[9]' if baseline == 'allocated' else '[14]'}",
         f"Over all ratios it saves {_LARGER_TIMES} times as much, by the interval of the "
-        "difference. In part, if that is shown only when the earlier method leaves every switch on.",
+        "difference. In part, if shown only when the earlier method leaves every switch on.",
         _together(readings),
         f"Algorithm 1 saves {Estimate.of(ours.mean(axis=0))}% with {moves[0]:.0f} moves. "
         f"The earlier method saves {Estimate.of(theirs.mean(axis=0))}% with {moves[1]:.0f} moves "

@@ -19,10 +19,12 @@ from topology.model import Scenario, VirtualLink, VirtualNetwork
 
 _UNITS_S = {"s": 1, "sec": 1, "second": 1, "min": 60, "minute": 60, "h": 3600, "hour": 3600}
 _CLOCKS = {"time", "timestamp", "date", "datetime"}
+_FILLERS = {"t", "in", "since", "start", "elapsed", "stamp", "unix", "epoch", "utc", "local"}
 _ISO = re.compile(
     r"(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T ](\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?)?"
     r" ?(Z|UTC|[-+]\d\d(?::?\d\d)?)?"
 )
+_UNIX_MS = re.compile(r"[12][0-9]{12}")
 _UNIX_TIMES = (1e8, 1e10)
 _LONGEST_S = 100 * 365 * 86_400.0
 _GAP = 1.5
@@ -46,18 +48,20 @@ class Series:
 
 
 def read_table(data: bytes, name: str) -> Table:
-    table = read_rows(data, name, lambda cells: len(cells) > 1 and _is_time(cells[0]))
-    if not _is_time(table.header.cells[0]):
-        raise table.error(
-            table.header,
-            "the first column must be named minute, second, hour or time, "
-            f"not {quoted(table.header.cells[0])}",
-        )
+    """Return the table with its column of times first."""
+    table = read_rows(data, name, lambda cells: len(cells) > 1 and any(map(_is_time, cells)))
+    at = next((n for n, cell in enumerate(table.header.cells) if _is_time(cell)), None)
+    if at is None:
+        raise table.error(table.header, "expected a column named minute, second, hour or time")
     if len(table.header.cells) < 2:
         raise table.error(table.header, "expected a column of rates for each virtual link")
     if len(table.rows) < 2:
         raise InputError(f"{name}: two rows at least are needed, to tell how long an interval is")
-    return table
+
+    def turned(row: Row) -> Row:
+        return replace(row, cells=(row.cell(at), *row.cells[:at], *row.cells[at + 1 :]))
+
+    return replace(table, header=turned(table.header), rows=tuple(map(turned, table.rows)))
 
 
 def read_series(table: Table, scenario: Scenario, start: datetime, zone: tzinfo) -> Series:
@@ -133,12 +137,15 @@ def _words(header: str) -> list[str]:
 
 
 def _unit_s(header: str) -> int | None:
-    words = (word if word in ("s", "ms") else word.removesuffix("s") for word in _words(header))
+    words = (word.removesuffix("s") or word for word in _words(header))
     return next((_UNITS_S[word] for word in words if word in _UNITS_S), None)
 
 
 def _is_time(header: str) -> bool:
-    return bool(_unit_s(header) or _CLOCKS.intersection(_words(header)))
+    """Only a header that is nothing else: `h1-h2` is a link, and `Traffic by the hour` a title."""
+    words = _words(header)
+    named = [word for word in words if word in _CLOCKS or _unit_s(word)]
+    return bool(named) and not re.search(r"\d", header) and {*words} - {*named} <= _FILLERS
 
 
 def _time_reader(
@@ -155,6 +162,8 @@ def _time_reader(
             raise table.error(row, str(error)) from None
 
     def number(row: Row) -> float:
+        if _UNIX_MS.fullmatch(row.cell(0)) and unit_s is None:
+            return int(row.cell(0)) / 1000
         parts = values.split_quantity(row.cell(0))
         if not parts or parts[1] or parts[0].startswith("-"):
             raise table.error(row, f"expected a time from 0 up, not {quoted(row.cell(0))}")

@@ -14,7 +14,7 @@ from typing import Any
 from offpeak.studies.replay.series import Sample
 from ryu_apps.decisions.autopilot import Autopilot, Cause, Decision
 from ryu_apps.decisions.spikes import SpikeDetector
-from topology.demands import with_demands
+from topology.demands import with_demands, with_ratio
 from topology.errors import InfeasibleError
 from topology.model import Path, Scenario
 from topology.plan import Plan
@@ -98,7 +98,10 @@ def replay(
     policy: Policy,
     on_step: Callable[[], None] = lambda: None,
 ) -> Replay:
-    controller = _Controller(embed(scenario), policy)
+    scenario = embed(scenario)
+    # A policy that does not suit the scenario is an error now, whether or not a night ever comes.
+    make_plan(with_ratio(scenario, 0), policy.updated({"method": "idle"}))
+    controller = _Controller(scenario, policy)
     for sample in samples:
         controller.decide(sample)
         controller.carry(sample)
