@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 Mode = Literal["peak", "entering", "offpeak", "restoring"]
 CableState = Literal["awake", "asleep", "waking", "failed", "shut by operator", "unseen"]
 SwitchState = Literal["awake", "asleep", "off", "waking", "failed", "unseen"]
+EventKind = Literal["port", "mode", "switch", "host", "power", "advice", "config", "warning"]
 
 
 class PlanWatts(TypedDict):
@@ -165,7 +166,7 @@ class Event(TypedDict):
 
     number: int
     time: float
-    kind: Literal["port", "mode", "switch", "host", "power", "advice", "config", "warning"]
+    kind: EventKind
     message: str
     switch: str | None
     port: int | None

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, create_model
 from typing_extensions import TypedDict
 
 from ryu_apps import shapes
-from ryu_apps.rest.http import INLINE_BODY_BYTES, Call
+from ryu_apps.rest.http import INLINE_BODY_BYTES, Call, validate
 from topology.errors import InputError
 from topology.formats.documents import parse_json
 from topology.policy import Policy
@@ -46,7 +46,7 @@ class EventsQuery(StreamQuery):
 class LogQuery(StreamQuery):
     format: Literal["plain", "json"] = "plain"
     """Plain lines, or one JSON event a line."""
-    kind: Annotated[str, Field(pattern=r"^[a-z]+$")] | None = None
+    kind: shapes.EventKind | None = None
     """Only events of this kind, such as `port`."""
 
 
@@ -138,6 +138,8 @@ def parse(call: Call, parser: Callable[[bytes, str], T], data: bytes) -> T:
 
 
 def json_object(call: Call, data: bytes) -> dict[str, Any]:
+    if not data.strip():
+        raise InputError("body: empty, but expected a JSON object")
     document = parse(call, parse_json, data)
     if not isinstance(document, dict):
         raise InputError("body: expected a JSON object")
@@ -146,8 +148,14 @@ def json_object(call: Call, data: bytes) -> dict[str, Any]:
     return document
 
 
-def demands_and_settings(request: DemandsRequest) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Split what a request gave into the two arguments that the backend takes."""
+def demands_and_settings(
+    model: type[DemandsRequest], document: dict[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Check a body, and split it into the two arguments that the backend takes."""
+    for key in document:
+        if key in Policy.model_fields and key not in model.model_fields:
+            raise InputError(f"body: {key}: this setting is changed by PUT /policy")
+    request = validate(model, document, "body")
     if request.demands is not None and request.ratio is not None:
         raise InputError("body: give either demands or ratio, not both")
     return (

@@ -103,8 +103,8 @@ def put_demands(call: Call) -> shapes.Demands:
     """Set off-peak demands, from JSON or CSV. At night this leads to a new plan."""
     data = call.body()
     if data.lstrip(b"\xef\xbb\xbf\xfe\xff\0 \t\r\n").startswith((b"{", b"[")):
-        request = validate(bodies.DemandsRequest, bodies.json_object(call, data), "body")
-        demands, _ = bodies.demands_and_settings(request)
+        document = bodies.json_object(call, data)
+        demands, _ = bodies.demands_and_settings(bodies.DemandsRequest, document)
         if not demands:
             raise InputError("body: give demands or ratio")
         call.backend.put_demands(demands)
@@ -130,8 +130,8 @@ def put_policy(call: Call) -> dict[str, Any]:
 def post_plan(call: Call) -> shapes.PlanBody:
     """Plan the night and change nothing. The body may be empty."""
     data = call.body()
-    request = validate(bodies.PlanRequest, bodies.json_object(call, data) if data else {}, "body")
-    return call.backend.plan(*bodies.demands_and_settings(request))
+    document = bodies.json_object(call, data) if data else {}
+    return call.backend.plan(*bodies.demands_and_settings(bodies.PlanRequest, document))
 
 
 def put_mode(call: Call) -> shapes.Status:
@@ -140,8 +140,7 @@ def put_mode(call: Call) -> shapes.Status:
     if document.get("mode") == "peak":
         call.backend.wake(validate(bodies.WakeRequest, document, "body").all)
     elif document.get("mode") == "offpeak":
-        request = validate(bodies.SleepRequest, document, "body")
-        call.backend.sleep(*bodies.demands_and_settings(request))
+        call.backend.sleep(*bodies.demands_and_settings(bodies.SleepRequest, document))
     else:
         raise InputError('body: mode must be "offpeak" or "peak"')
     return call.backend.status()
