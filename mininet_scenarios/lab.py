@@ -7,12 +7,13 @@ import re
 import socket
 import sys
 from collections.abc import Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import cached_property
 
 from typing_extensions import Self
 
 from mininet_scenarios import chassis, openvswitch, requirements
+from mininet_scenarios.greeter import Greeter
 from mininet_scenarios.mn import OPENFLOW_PORT, Mn
 from mininet_scenarios.namespaces import Log, Namespaces
 from mininet_scenarios.openvswitch import OpenVSwitch, Port
@@ -53,9 +54,11 @@ class Lab:
             self.socket = self.inside.socket
             self._ovs = OpenVSwitch(self.inside, self.log)
             self.datapath = self._ovs.datapath
-            self._mn = Mn(self.inside, custom_file(wiring), arguments, self.datapath, terminal)
-            self._undo.callback(self._mn.close)
-            built = self._mn.network()
+            with closing(Greeter(self.inside)) as greeter:
+                self._mn = Mn(self.inside, custom_file(wiring), arguments, self.datapath, terminal)
+                self._undo.callback(self._mn.close)
+                built = self._mn.network()
+                greeter.wait(len(built["switches"]))
             self.switches, self.cables, self.hosts = identify(built, wiring, self.inside)
             self._check_switches()
             chassis.deepen_queues(self._ovs.pid)

@@ -67,8 +67,10 @@ def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outco
     lab.api.put("/mode", {"mode": "offpeak"})
     plan = _plan_in_force(lab)
     shut = lab.shut_ports()
+    # The plan also moves the links that the controller has learned for replies.
+    moved = [link.id for link in scenario.virtual_links if link.id in plan["moved"]]
     tell(
-        f"Night: {counted(len(plan['moved']), 'virtual link')} moved, "
+        f"Night: {counted(len(moved), 'virtual link')} moved, "
         f"{len(plan['sleeping_switches'])} of {len(lab.switches)} switches asleep, "
         f"{counted(len(shut), 'port')} shut."
     )
@@ -80,7 +82,7 @@ def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outco
     policy = Policy().updated(scenario.policy)
     link = min(
         (link for link in scenario.virtual_links if link.id in streams),
-        key=lambda link: (link.id not in plan["moved"], -link.offpeak_mbps),
+        key=lambda link: (link.id not in moved, -link.offpeak_mbps),
     )
     mbps = spike_rate(link, policy)
     tell(f"Spike: {link.id} goes from {rates[link.id]:.3g} to {mbps:.3g} Mb/s.")
@@ -101,7 +103,7 @@ def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outco
         ports_planned=2 * len(plan["sleeping_links"]),
         ports_dark_after_wake=sum(not port.live for port in lab.ports().values()),
         rules_restored=lab.rules() == peak_rules,
-        moved=plan["moved"],
+        moved=moved,
         sleeping_switches=plan["sleeping_switches"],
         sleeping_links=plan["sleeping_links"],
         spike_wake_s=round(spike_wake_s, 3),

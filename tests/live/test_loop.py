@@ -53,7 +53,7 @@ def test_the_network_sleeps_and_wakes_without_losing_a_packet(start_lab, campus,
 
     lab.api.put("/mode", NIGHT)
     night = lab.api.get("/status")
-    assert sorted(night["moved"]) == ["blue-1", "blue-2", "red-1"]
+    assert streams.keys() & night["moved"] == {"blue-1", "blue-2", "red-1"}
     assert sorted(night["sleeping_switches"]) == ["s6", "s7", "s8"]
     dark = planned_ports(lab, night)
     assert len(dark) == 12
