@@ -165,6 +165,9 @@ class Cables:
             link.wake_by = None if sleeping else now + self._ctx.timing.port_wake_s
             return ("asleep", holds[0].reason) if sleeping else ("waking", link.wake_reason)
         if not all(dp.synced for dp in switches):
+            heard = [self._datapaths.port(e) for e in link.ends if self._datapaths[e.dpid].synced]
+            if link.state == "awake" and not holds and not all(p and p.live for p in heard):
+                return "failed", "the link is down"
             return ("asleep", holds[0].reason) if sleeping else (link.state, link.reason)
 
         ports = [self._datapaths.port(end) for end in link.ends]

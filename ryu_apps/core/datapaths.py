@@ -117,7 +117,7 @@ class Datapaths:
     def on_connected(self, dp: Datapath) -> None:
         if dp.connected:
             self.on_disconnected(dp)
-        dp.connected, dp.heard_at = True, self._ctx.now
+        dp.connected, dp.heard_at, dp.base_retry_at = True, self._ctx.now, 0.0
         self.audit(dp)
 
     def on_disconnected(self, dp: Datapath) -> None:

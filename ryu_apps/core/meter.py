@@ -15,12 +15,12 @@ def mbps(byte_count: float, seconds: float) -> float:
 
 
 class Meter:
-    """`mbps` is the best estimate of the rate; `at_least_mbps` is safe from stale readings."""
+    """`mbps` is the best estimate of the rate, and `recent_mbps` the highest of the last seconds."""
 
     def __init__(self) -> None:
         self._readings: deque[tuple[float, int]] = deque()
         self._recent: deque[tuple[float, float]] = deque()
-        self.mbps = self.at_least_mbps = self.highest_mbps = self.recent_mbps = 0.0
+        self.mbps = self.highest_mbps = self.recent_mbps = 0.0
 
     def read(self, now: float, byte_count: int, age_s: float) -> bool:
         """Take a reading from a rule that is `age_s` old, and return whether the count grew."""
@@ -36,12 +36,8 @@ class Meter:
         readings.append((now, byte_count))
         if not spans:
             return grew
-        self.at_least_mbps = max(
-            (mbps(grown, span + _STALENESS_S) for span, grown in spans if span >= _STALENESS_S),
-            default=0.0,
-        )
         span, grown = spans[0]
-        self.mbps = max(mbps(grown, max(span, _STALENESS_S)), self.at_least_mbps)
+        self.mbps = max(mbps(grown, max(span, _STALENESS_S)), self.at_least_mbps())
         self.highest_mbps = max(self.highest_mbps, self.mbps)
         # Traffic that has only just begun shows in the last reading alone.
         latest = mbps(spans[-1][1], max(spans[-1][0], _STALENESS_S))
@@ -51,3 +47,13 @@ class Meter:
             self._recent.popleft()
         self.recent_mbps = max(rate for _, rate in self._recent)
         return grew
+
+    def at_least_mbps(self, since: float = float("-inf")) -> float:
+        """Return a rate that was reached after `since`, however stale the readings were."""
+        now, latest = self._readings[-1] if self._readings else (0.0, 0)
+        rates = (
+            mbps(latest - count, now - at + _STALENESS_S)
+            for at, count in self._readings
+            if since + _STALENESS_S <= at <= now - _STALENESS_S
+        )
+        return max(rates, default=0.0)

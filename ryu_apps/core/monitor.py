@@ -37,19 +37,21 @@ class Monitor:
     ) -> None:
         self._ctx, self._datapaths, self._fabric = ctx, datapaths, fabric
         self._hosts, self._flows, self._mapping = hosts, flows, mapping
-        self._detector = SpikeDetector()
+        self._by_port, self._by_flow = SpikeDetector(), SpikeDetector()
         self._readings: dict[PortId, tuple[float, PortCount]] = {}
         self._ports_due: dict[int, float] = {}
         self._flows_due: dict[int, float] = {}
         self._watched: Night | None = None
+        self._watched_since = 0.0
         self.received_mbps: dict[PortId, float] = {}
         self.on_spike: Callable[[str], None] = lambda reason: None
 
     def watch(self, night: Night | None) -> None:
         """Judge traffic against `night` from now on."""
         if night is not self._watched:
-            self._watched = night
-            self._detector.reset()
+            self._watched, self._watched_since = night, self._ctx.now
+            self._by_port.reset()
+            self._by_flow.reset()
             self._ports_due.clear()
 
     def forget(self, port: PortId) -> None:
@@ -64,9 +66,9 @@ class Monitor:
                 continue  # Changes go first: a wake should not queue behind counters.
             if now >= self._ports_due.get(dp.dpid, 0.0):
                 fast = self._watched and dp.dpid not in quiet
-                self._ports_due[dp.dpid] = now + (timing.poll_s if fast else _SLOW_POLL_S)
-                self._ctx.look_again(self._ports_due[dp.dpid])
+                self._ports_due[dp.dpid] = _next_beat(now, timing.poll_s if fast else _SLOW_POLL_S)
                 self._datapaths.send(dp.dpid, ReadCounts())
+            self._ctx.look_again(self._ports_due[dp.dpid])
             # The dpid spreads the switches' turns out.
             if now >= dp.audited_at + timing.audit_s * (0.75 + dp.dpid % 16 / 64):
                 self._datapaths.audit(dp)
@@ -89,7 +91,7 @@ class Monitor:
             self._readings[port] = now, count
             if span_s > 0 and grown >= 0:
                 self.received_mbps[port] = rate = mbps(grown, span_s)
-                if self._watched:
+                if self._watched and read_at >= self._watched_since:
                     self._judge_port(port, rate, span_s)
 
     def on_rule_counts(self, counts: Iterable[RuleCount]) -> None:
@@ -106,7 +108,8 @@ class Monitor:
                 ends = (flow.dst, flow.src) if side else (flow.src, flow.dst)
                 name = f"{flow.id} (back)" if side else flow.id
                 planned = self._allowance(*ends)
-                self._judge_demand(name, meter.at_least_mbps, planned, _SLOW_POLL_S, [flow])
+                rate = meter.at_least_mbps(self._watched_since)
+                self._judge_demand(self._by_flow, name, rate, planned, _SLOW_POLL_S, [flow])
 
     def _judge_port(self, port: PortId, rate: float, span_s: float) -> None:
         ctx, fabric = self._ctx, self._fabric
@@ -118,7 +121,7 @@ class Monitor:
                 planned = self._mapping.router.booked_mbps.get((cable.id, sender), 0.0)
                 capacity = cable.capacity_from(sender)
                 self._report(
-                    self._detector.load(ctx.now, ctx.policy, name, rate, planned, capacity, span_s)
+                    self._by_port.load(ctx.now, ctx.policy, name, rate, planned, capacity, span_s)
                 )
             return
         sent = {
@@ -133,12 +136,18 @@ class Monitor:
         planned = sum(self._allowance(*ends) for ends in sent)
         busy = sorted(flow.id for flow in sent.values() if flow.declared or flow.measured_mbps)
         names = busy if len(busy) == 1 else sorted({host for host, _ in sent})
-        self._judge_demand(", ".join(names), rate, planned, span_s, sent.values())
+        self._judge_demand(self._by_port, ", ".join(names), rate, planned, span_s, sent.values())
         if rate > planned * _SUSPICIOUS + ctx.policy.spike_floor_mbps:
             self._flows_due[port.dpid] = 0.0  # One link of several may be spiking: look closer.
 
     def _judge_demand(
-        self, name: str, rate: float, planned: float, span_s: float, flows: Iterable[Flow]
+        self,
+        detector: SpikeDetector,
+        name: str,
+        rate: float,
+        planned: float,
+        span_s: float,
+        flows: Iterable[Flow],
     ) -> None:
         narrowest = 0.0
         if self._watched and self._watched.measured:
@@ -147,7 +156,7 @@ class Monitor:
             narrowest = min((cables[c].capacity_mbps for c in used), default=0.0)
         ctx = self._ctx
         self._report(
-            self._detector.demand(
+            detector.demand(
                 ctx.now, ctx.policy, name, rate, planned, span_s, narrowest_mbps=narrowest
             )
         )
@@ -164,3 +173,8 @@ class Monitor:
     def _report(self, reason: str | None) -> None:
         if reason:
             self.on_spike(reason)
+
+
+def _next_beat(now: float, period_s: float) -> float:
+    """Switches are polled together, so that one pass serves them all."""
+    return (round(now / period_s) + 1) * period_s

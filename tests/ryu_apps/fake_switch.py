@@ -24,7 +24,9 @@ class FakeSwitch:
 
     def port(self, number):
         peer = self.peers[number]
-        far_end_up = not isinstance(peer, tuple) or (peer[0].powered and peer[1] not in peer[0].shut)
+        far_end_up = not isinstance(peer, tuple) or (
+            peer[0].powered and peer[1] not in peer[0].shut
+        )
         link_up = far_end_up and number not in self.shut and number not in self.broken
         hw_addr = f"06:00:00:{self.dpid >> 8:02x}:{self.dpid & 255:02x}:{number:02x}"
         return m.Port(number, hw_addr, number in self.shut, link_up, 10_000.0)

@@ -206,7 +206,9 @@ class Sim:
         self.core.set_time(self.now, self.now + self._wall_offset)
         for action in self.core.step():
             self._do(action)
-        ready = [(s, q) for s in self.switches.values() for q in (s.inbox, s.outbox) if q and not s.mute]
+        ready = [
+            (s, q) for s in self.switches.values() for q in (s.inbox, s.outbox) if q and not s.mute
+        ]
         if ready:
             switch, queue = self.random.choice(ready)
             self._deliver(switch, queue)
@@ -250,7 +252,9 @@ class Sim:
             case m.HangUp(dpid):
                 switch = self._by_dpid[dpid]
                 self.disconnect(switch)
-                self._after(1, lambda: switch.powered and not switch.connected and self.connect(switch))
+                self._after(
+                    1, lambda: switch.powered and not switch.connected and self.connect(switch)
+                )
             case m.StartPlanning(job, problem):
                 self.planning[job] = problem
             case m.CancelPlanning(job):
