@@ -11,14 +11,20 @@ from topology.planning.feasibility import overflow
 from topology.planning.night import Night
 from topology.planning.search import Search
 
-# Sizes are in the program's variables, and patience in `Budget.work` for each second of budget.
+# Sizes of the program, in variables.
 _TINY = 1_200
+"""Solved in a moment, so searching first is a waste."""
 _SIZE_PER_SECOND = 1_500
+"""What the solver can be expected to finish, for each second of budget."""
 _LARGEST = 250_000
-_BRIEF_PATIENCE = 20_000
-_CLOSE_PATIENCE = 300_000
-_FULL_PATIENCE = 1_500_000
+"""More would take gigabytes."""
+
+# How much `Budget.work` may pass without a saving. A second holds about two million.
+_BRIEF_PATIENCE = 40_000
+_PATIENCE_PER_SECOND = 300_000
+_FULL_PATIENCE_PER_SECOND = 1_500_000
 _CLOSE_GAP = 0.005
+"""This near the bound, too little is left to gain to spend the full patience on."""
 
 
 def best(night: Night, budget: Budget, seconds: float) -> int:
@@ -26,12 +32,12 @@ def best(night: Night, budget: Budget, seconds: float) -> int:
     base = essentials(night)
     search = Search(night, base, lower_bound_uw(night.problem, base), budget)
     search.descend()
-    search.walk(2 * _BRIEF_PATIENCE)
+    search.walk(_BRIEF_PATIENCE)
     if bilp.size(night, base) > _TINY:
-        search.walk(seconds * _CLOSE_PATIENCE)
+        search.walk(min(seconds, 4) * _PATIENCE_PER_SECOND)
     within_reach = bilp.size(night, base) <= min(_LARGEST, seconds * _SIZE_PER_SECOND)
     if not within_reach and night.power_uw > search.bound_uw * (1 + _CLOSE_GAP):
-        search.walk(seconds * _FULL_PATIENCE)
+        search.walk(seconds * _FULL_PATIENCE_PER_SECOND)
     search.tidy()
     if within_reach and not search.done():
         _solve(night, search)
@@ -45,7 +51,7 @@ def exact(night: Night, budget: Budget, seconds: float) -> int:
     search = Search(night, base, lower_bound_uw(night.problem, base), budget)
     search.descend()
     if bilp.size(night, base) > _TINY:
-        search.walk(min(seconds, 4) * _CLOSE_PATIENCE)
+        search.walk(min(seconds, 4) * _PATIENCE_PER_SECOND)
     if bilp.size(night, base) > _LARGEST:
         night.notes.append("The exact program is too large for the solver, so best planned this.")
         return max(search.bound_uw, best(night, budget, seconds))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
+from bisect import bisect_left
 from dataclasses import dataclass
 from itertools import accumulate, zip_longest
 
@@ -140,6 +141,8 @@ def _dual_ascent(graph: Graph, cost: list[int], groups: list[list[int]], most_wo
                 arcs += (way ^ 1 for way, there in graph.out[tail] if there not in moat)
         else:
             ways_in[member] = cut = [arc for arc in arcs if head[arc ^ 1] not in moat]
+            if not cut:  # No cables lead to a root, so these groups cannot share a tree.
+                continue
             if not heap or len(cut) <= 1.25 * heap[0][0]:
                 step = min(cost[arc] for arc in cut)
                 total += step
@@ -152,7 +155,7 @@ def _dual_ascent(graph: Graph, cost: list[int], groups: list[list[int]], most_wo
 
 def _ports(problem: Problem, cable_uw: list[int]) -> int:
     """Bound the cost of the cables that switches need for their own traffic and redundancy."""
-    graph = problem.graph
+    graph, limits = problem.graph, problem.arc_limits
     least = [0] * len(graph.out)
     for link in problem.protected:
         least[problem.demands[link].src] = least[problem.demands[link].dst] = 2
@@ -160,8 +163,10 @@ def _ports(problem: Problem, cable_uw: list[int]) -> int:
     for switch, traffic in enumerate(problem.own_traffic()):
         arcs = [arc for arc, _ in graph.out[switch]]
         for back, mbps in enumerate(traffic):
-            widest = sorted((problem.arc_limits[arc ^ back] for arc in arcs), reverse=True)
-            ports = sum(room < mbps - SLACK_MBPS for room in accumulate(widest, initial=0.0))
-            least[switch] = max(least[switch], ports)
-        total += sum(sorted(cable_uw[arc >> 1] for arc in arcs)[: least[switch]])
+            if mbps > SLACK_MBPS:
+                widest = sorted([limits[arc ^ back] for arc in arcs], reverse=True)
+                ports = 1 + bisect_left(list(accumulate(widest)), mbps - SLACK_MBPS)
+                least[switch] = max(least[switch], ports)
+        if least[switch]:
+            total += sum(sorted([cable_uw[arc >> 1] for arc in arcs])[: least[switch]])
     return total // 2

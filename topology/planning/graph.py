@@ -42,7 +42,7 @@ class Graph:
         for number, cable in enumerate(scenario.cables):
             a, b = self.switch_number[cable.a], self.switch_number[cable.b]
             self.head += b, a
-            self.capacity += cable.capacity_from(cable.a), cable.capacity_from(cable.b)
+            self.capacity += cable.capacity_mbps, cable.capacity_from(cable.b)
             if a != b:
                 self.out[a].append((2 * number, b))
                 self.out[b].append((2 * number + 1, a))
@@ -56,8 +56,11 @@ class Graph:
         return Demand(src, dst, mbps, link.both_ways, hops)
 
     def route(self, path: Path) -> Route:
-        arcs = ((2 * self.cable_number[cable], there) for _, cable, there in path.hops())
-        return tuple(arc + (self.head[arc] != self.switch_number[there]) for arc, there in arcs)
+        route = []
+        for _, cable, there in path.hops():
+            arc = 2 * self.cable_number[cable]
+            route.append(arc if self.switch_ids[self.head[arc]] == there else arc + 1)
+        return tuple(route)
 
     def path(self, src: int, route: Route) -> Path:
         switches = [src, *(self.head[arc] for arc in route)]

@@ -3,7 +3,7 @@ Off-Peak Time". Comments give the line numbers of its pseudo-code."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
 
 from topology.planning.budget import Budget
@@ -100,25 +100,32 @@ class _Topology:
     def __init__(self, night: Night) -> None:
         self.graph = night.graph
         self.removed: set[int] = set()
-        self.neighbours: list[dict[int, list[int]]] = [{} for _ in self.graph.out]
+        self.neighbours = [self._around(switch) for switch in range(len(self.graph.out))]
         """For each switch, the arcs to each of its neighbours."""
-        self._refresh(range(len(night.users)))
 
     def cables_of(self, switch: int) -> list[int]:
         return [arc >> 1 for arcs in self.neighbours[switch].values() for arc in arcs]
 
-    def remove(self, cables: Sequence[int]) -> None:
-        self.removed.update(cables)
-        self._refresh(cables)
+    def remove(self, cables: Iterable[int]) -> None:
+        head, neighbours = self.graph.head, self.neighbours
+        for cable in set(cables) - self.removed:
+            self.removed.add(cable)
+            a, b = head[2 * cable + 1], head[2 * cable]
+            if len(neighbours[a].get(b, ())) == 1:
+                del neighbours[a][b], neighbours[b][a]
+            else:
+                neighbours[a], neighbours[b] = self._around(a), self._around(b)
 
     def restore(self, cables: Sequence[int]) -> None:
         self.removed.difference_update(cables)
-        self._refresh(cables)
-
-    def _refresh(self, cables: Sequence[int]) -> None:
-        # Neighbours stay in the scenario's order, which is what breaks ties.
         for switch in {end for cable in cables for end in self.graph.ends(cable)}:
-            self.neighbours[switch] = arcs = {}
-            for arc, there in self.graph.out[switch]:
-                if arc >> 1 not in self.removed:
-                    arcs.setdefault(there, []).append(arc)
+            self.neighbours[switch] = self._around(switch)
+
+    def _around(self, switch: int) -> dict[int, tuple[int, ...]]:
+        """Return a switch's neighbours in the scenario's order, which is what breaks ties."""
+        arcs: dict[int, tuple[int, ...]] = {}
+        removed = self.removed
+        for arc, there in self.graph.out[switch]:
+            if arc >> 1 not in removed:
+                arcs[there] = (*arcs[there], arc) if there in arcs else (arc,)
+        return arcs

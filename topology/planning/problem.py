@@ -118,8 +118,10 @@ class Problem:
             used.take(demand, home, -1)
 
         def limits(capacities: list[float], loads: list[float], share: float) -> list[float]:
-            pairs = zip(capacities, loads, strict=True)
-            return [max(share * capacity, min(load, scale * capacity)) for capacity, load in pairs]
+            return [
+                share * capacity if load <= share * capacity else min(load, scale * capacity)
+                for capacity, load in zip(capacities, loads, strict=True)
+            ]
 
         return (
             limits(graph.capacity, used.arcs, self.policy.max_utilisation),

@@ -78,9 +78,9 @@ class Search:
                 [n for n in self.base.free_links if night.routes[n] != problem.homes[n]]
             )
             home = problem.homes[link]
-            allowance = max(problem.switch_uw[night.graph.head[arc]] for arc in home)
+            dearest = max(problem.switch_uw[night.graph.head[arc]] for arc in home)
             if night.power_uw == best_uw and rng.random() < 0.3:
-                ceiling = best_uw + 1.5 * allowance + len(home) * 2 * problem.unit_uw
+                ceiling = best_uw + 1.5 * dearest + len(home) * 2 * problem.unit_uw
                 self._attempt(ceiling, **style).run(send_home=[link])
         elif switches and (dice < 0.5 or not cables):
             closed = [rng.choice(switches)]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 Switches = tuple[int, ...]
+Neighbours = Sequence[Iterable[int]] | Mapping[int, Iterable[int]]
 
 
-def shortest_paths(neighbours: Sequence[Iterable[int]], src: int, dst: int) -> Iterator[Switches]:
+def shortest_paths(neighbours: Neighbours, src: int, dst: int) -> Iterator[Switches]:
     """Yield the loopless paths from `src` to `dst`, shortest first, each only when asked for.
 
     Of equally long paths, the one that was found first comes first.
@@ -31,9 +32,7 @@ def shortest_paths(neighbours: Sequence[Iterable[int]], src: int, dst: int) -> I
                 heapq.heappush(candidates, (len(branch), len(known), branch, spur))
 
 
-def _shortest(
-    neighbours: Sequence[Iterable[int]], root: Switches, tried: set[int], dst: int
-) -> Switches:
+def _shortest(neighbours: Neighbours, root: Switches, tried: set[int], dst: int) -> Switches:
     """Return `root` continued to `dst`, by a next hop not in `tried`, or () if it cannot be.
 
     The search runs from both ends, always widening the narrower front.

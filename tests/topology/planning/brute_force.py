@@ -3,9 +3,8 @@
 from collections import Counter
 from itertools import combinations, product
 
+from tests.topology.planning.networks import simple_paths
 from topology.planning.stress import stress
-
-from .networks import simple_paths
 
 
 def optimum(scenario, policy):
