@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from topology.errors import InputError
 from topology.formats.documents import parse
+from topology.messages import explained
 from topology.policy import CONTROLLER_DEFAULTS
 
 
@@ -85,8 +86,7 @@ def load_config(path: Path) -> Config:
         config = Config.model_validate({} if document is None else document)
         CONTROLLER_DEFAULTS.updated(config.policy)
     except ValidationError as error:
-        first = error.errors()[0]
-        raise InputError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        raise InputError(f"{path}: {explained(error, Config)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return config

@@ -18,7 +18,9 @@ _NICENESS = 5
 
 def send(stream: IO[bytes], value: Any) -> None:
     data = pickle.dumps(value)
-    stream.write(len(data).to_bytes(8, "big") + data)
+    rest = memoryview(len(data).to_bytes(8, "big") + data)
+    while rest:  # A green thread's pipe takes, and gives, only as much as is ready.
+        rest = rest[stream.write(rest) :]
     stream.flush()
 
 
@@ -28,10 +30,12 @@ def receive(stream: IO[bytes]) -> Any:
 
 
 def _read(stream: IO[bytes], size: int) -> bytes:
-    data = stream.read(size)
-    if len(data) < size:
-        raise EOFError
-    return data
+    data = bytearray()
+    while len(data) < size:
+        if not (more := stream.read(size - len(data))):
+            raise EOFError
+        data += more
+    return bytes(data)
 
 
 def main() -> None:

@@ -29,6 +29,10 @@ class Workers:
         if not self._idle:
             self._idle.append(_start())
 
+    def close(self) -> None:
+        while self._idle:
+            _stop(self._idle.pop())
+
     def run(self, function: Callable[..., T], *args: Any) -> T:
         with self._slots:
             self._idle = [process for process in self._idle if process.poll() is None]

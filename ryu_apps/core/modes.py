@@ -108,10 +108,7 @@ class Modes:
         ticket, net = Ticket(), self._net
         cancelled = ConflictError(f"the sleep was cancelled by a wake: {reason}")
         if self._sleep:
-            if self._job:
-                self._ctx.actions.append(CancelPlanning(self._job[0]))
-            self._sleep.ticket.done, self._sleep.ticket.error = True, cancelled
-            self._sleep = self._job = None
+            self._drop(self._sleep, cancelled)
         if self.mode == "entering":
             self._answer(cancelled)
         if self.advice:
@@ -132,28 +129,27 @@ class Modes:
         if not self._sleep or not self._job or planned.job != self._job[0]:
             return
         sleep, problem, outcome = self._sleep, self._job[1], planned.outcome
-        self._sleep = self._job = None
+        self._job = None
         self._ctx.look_again()
-        if isinstance(outcome, Plan) and not self._ctx.store.commit():
-            outcome = OffpeakError(self._ctx.store.error)
-        if isinstance(outcome, Plan):
+        if not isinstance(outcome, Plan):
+            self._fail(sleep, outcome)
+        elif not self._ctx.store.commit():
+            self._fail(sleep, OffpeakError(self._ctx.store.error))
+        else:
+            self._sleep = None
             self._enter(sleep, problem, outcome)
-            return
-        sleep.ticket.done, sleep.ticket.error = True, outcome
-        if sleep.required:
-            sleep.ticket.error = None
-            self.wake(f"no new plan was found: {outcome}", "failure")
-        elif sleep.cause != "request":
-            self._ctx.log("warning", f"staying at the peak: {outcome}")
-            self._note("peak", "failure")
 
     def step(self) -> None:
         ctx, net, sleep = self._ctx, self._net, self._sleep
-        if sleep and not self._job and all(dp.auditing is None or dp.away for dp in net.datapaths):
+        failures, net.datapaths.failures = net.datapaths.failures, []
+        if sleep and failures:
+            self._fail(sleep, SwitchError(f"nothing was changed: {failures[0]}"))
+        elif (
+            sleep and not self._job and all(dp.auditing is None or dp.away for dp in net.datapaths)
+        ):
             policy = self._declarations.policy_of(sleep.proposal.scenario, sleep.settings)
             self._job = next(self._jobs), pose(net, sleep.proposal, policy, sleep.forecast)
             ctx.actions.append(StartPlanning(*self._job))
-        failures, net.datapaths.failures = net.datapaths.failures, []
         late = (
             ctx.now > self._began_at + _SLACK_S + 2 * ctx.timing.port_wake_s + net.chassis.longest_s
         )
@@ -175,6 +171,20 @@ class Modes:
 
     def save_autopilot(self) -> None:
         self._ctx.store.put("mode", "autopilot", self.autopilot.dump())
+
+    def _drop(self, sleep: Sleep, error: OffpeakError | None) -> None:
+        if self._job:
+            self._ctx.actions.append(CancelPlanning(self._job[0]))
+        self._sleep = self._job = None
+        sleep.ticket.done, sleep.ticket.error = True, error
+
+    def _fail(self, sleep: Sleep, error: OffpeakError) -> None:
+        self._drop(sleep, None if sleep.required else error)
+        if sleep.required:
+            self.wake(f"no new plan was found: {error}", "failure")
+        elif sleep.cause != "request" and not self.night:
+            self._ctx.log("warning", f"staying at the peak: {error}")
+            self._note("peak", "failure")
 
     def _enter(self, sleep: Sleep, problem: Problem, plan: Plan) -> None:
         self._declarations.commit(sleep.proposal)

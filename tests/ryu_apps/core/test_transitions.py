@@ -172,6 +172,13 @@ def test_a_barrier_that_never_returns_rolls_the_sleep_back(sim):
     assert_at_peak(sim, peak_rules)
 
 
+def test_a_switch_that_is_silent_when_a_sleep_is_asked_for_fails_it(sim):
+    sim.switches["s5"].mute = True
+    with pytest.raises(SwitchError, match="nothing was changed: s5 did not answer"):
+        sim.api.sleep({}, {})
+    assert sim.dark_cables() == set()
+
+
 def test_a_port_mod_that_does_nothing_is_caught_by_reading_back(sim):
     sim.switches["s6"].ignores = lambda message: isinstance(message, m.SetPort)
     with pytest.raises(SwitchError, match=r"s6 rejected the PortMod for port \d: reading"):
