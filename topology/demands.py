@@ -10,6 +10,7 @@ from topology.errors import InputError
 from topology.formats import Options
 from topology.formats.demand_files import DemandFile, by_id, read_demands
 from topology.formats.sketch import Demand
+from topology.formats.values import folded
 from topology.messages import counted, listed, quoted, unknown, within
 from topology.model import Scenario, VirtualLink
 
@@ -61,7 +62,8 @@ def _declared(
         scenario = importing.with_data_set(scenario, file.demands, options, warnings)
         return fitting.fitted(scenario, options.demand_scale, warnings)
     spelled = _Spelling("switch", scenario.switch_by_id)
-    demands, places = [], {}
+    demands = []
+    places: dict[str, str] = {}
     for demand in file.demands:
         if demand.id and places.setdefault(demand.id, demand.place) != demand.place:
             raise InputError(f"{demand.place}: {quoted(demand.id)} is on {places[demand.id]} too")
@@ -88,12 +90,12 @@ class _Spelling:
         self._kind, self._names = kind, names
         self._folded: defaultdict[str, list[str]] = defaultdict(list)
         for name in names:
-            self._folded[name.casefold()].append(name)
+            self._folded[folded(name)].append(name)
 
     def __call__(self, name: str, place: str) -> str:
         if name in self._names:
             return name
-        if len(alike := self._folded.get(name.casefold(), [])) == 1:
+        if len(alike := self._folded.get(folded(name), [])) == 1:
             return alike[0]
         raise InputError(f"{place}: {unknown(self._kind, name, self._names)}")
 
@@ -121,11 +123,9 @@ def _matched(scenario: Scenario, demands: Sequence[Demand]) -> Iterator[tuple[Vi
     links = {link.id: link for link in scenario.virtual_links}
     link_id = _Spelling("virtual link", links)
     for demand in demands:
-        if demand.id:
+        if demand.id or not demand.src:
             yield links[link_id(demand.id, demand.place)], demand
-        elif not demand.src:
-            raise InputError(f"{demand.place}: {unknown('virtual link', '', ())}")
-    if by_ends := [demand for demand in demands if not demand.id]:
+    if by_ends := [demand for demand in demands if demand.src and not demand.id]:
         yield from _matched_by_ends(scenario, by_ends)
 
 

@@ -6,6 +6,7 @@ import difflib
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import islice
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
@@ -14,6 +15,7 @@ from topology.errors import InputError
 
 Place = tuple[str | int, ...]
 
+_MOST_COMPARED = 20_000
 _SHORT = reprlib.Repr()
 _SHORT.maxstring, _SHORT.maxlevel = 80, 2
 
@@ -84,7 +86,7 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     near = (
         [name for name in (word, _SYNONYMS.get(word)) if name in known]
         or [name for name in known if name.startswith(f"{word}_")]
-        or difflib.get_close_matches(word, known, n=1)
+        or difflib.get_close_matches(word, list(islice(known, _MOST_COMPARED)), n=1)
     )
     return f"; did you mean {quoted(known[near[0]])}?" if near else ""
 

@@ -67,10 +67,11 @@ def _draw(
 
 def _route(graph: nx.Graph[str], src: str, dst: str, rng: random.Random) -> _Route:
     """Pick any one of the shortest paths, as load balancing would by day."""
-    towards_dst = nx.predecessor(graph, dst)
+    hops_left = nx.single_source_shortest_path_length(graph, dst)
     route = [src]
     while route[-1] != dst:
-        route.append(rng.choice(towards_dst[route[-1]]))
+        here = route[-1]
+        route.append(rng.choice([s for s in graph[here] if hops_left[s] < hops_left[here]]))
     return route
 
 

@@ -10,6 +10,7 @@ from offpeak import output
 from offpeak.inputs import Inputs, input_options, read_scenario
 from topology.formats.scenario import to_document, to_yaml
 from topology.messages import counted
+from topology.model import Scenario
 
 EPILOG = """\b
 Examples:
@@ -40,8 +41,12 @@ def command(
     """
     if target and out:
         raise click.UsageError("give OUT once, as an argument or with --out")
-    out = out or target or "-"
     scenario = read_scenario(file, inputs, need_networks=with_networks)
+    write_scenario(scenario, out or target or "-", as_json=as_json)
+
+
+def write_scenario(scenario: Scenario, out: str, *, as_json: bool) -> None:
+    """Write to the file `out`, or to stdout if it is "-"."""
     if as_json or out.lower().endswith(".json"):
         text = json.dumps(to_document(scenario), indent=2) + "\n"
     else:

@@ -26,7 +26,7 @@ _CARRIERS_MBPS = {
 }
 _SPEED = re.compile(
     r"""(?<![a-z\d.,])(?:(?P<times>\d{1,3})\ ?[x*]\ ?)?(?:
-        (?P<sonet>oc|stm)[-\ ]?(?P<level>\d{1,4})
+        (?P<sonet>oc|stm)[-\ ]?(?P<level>\d{1,4})(?:x(?P<repeats>\d{1,2}))?
       | (?P<carrier>[te]-?[13]|ds-?[13]|fe|fast\ ?ethernet)\b
       | (?P<number>\d{1,6}(?:[.,]\d{1,3})?)[-\ ]?(?P<prefix>[kmgt])(?:b|e\b|ig|ega|\b)
       | (?P<gigabit>ge\b|gbe\b|gig-?e\b|gigabit)
@@ -77,7 +77,7 @@ def speed_in(label: str) -> float | None:
         mbps = float(number) * float(values.unit(found["prefix"]) or 0)
     else:
         mbps = 1000.0
-    return min(round(mbps * int(found["times"] or 1), 6), MAX_RATE_MBPS) or None
+    return min(round(mbps * int(found["times"] or found["repeats"] or 1), 6), MAX_RATE_MBPS) or None
 
 
 def _lowered(attributes: Mapping[str, object]) -> dict[str, object]:

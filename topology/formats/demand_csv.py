@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 
 from topology.formats import values
 from topology.formats.limits import MAX_VIRTUAL_LINKS, check_count
 from topology.formats.sketch import Demand
 from topology.formats.table import Row, Table, read_rows
-from topology.messages import quoted, suggestion
+from topology.formats.values import folded
+from topology.messages import counted, quoted, suggestion
+from topology.model import Scenario
 
 _SPELLINGS = {
     "id": ("id", "link", "linkid", "virtuallink", "virtuallinkid"),
@@ -26,21 +30,25 @@ _UNIT_AT_END = re.compile(
     r"(?:[kmgt]|\b|(?<=_))(?:b|bits?|bytes?)(?:ps|/s|/sec)\W*$", re.IGNORECASE
 )
 _NO_TRAFFIC = ("", "-", "\u2013", "\u2014")
+_TOTALS = frozenset({"total", "totals", "sum", "grand total"})
 _FORMS = "id,offpeak_mbps or src,dst,peak_mbps,offpeak_mbps, or a square matrix"
 
 
-def read(data: bytes, name: str, switches: Sequence[str]) -> list[Demand]:
-    """`switches` stand for the rows and columns of a matrix that names none."""
+def read(data: bytes, name: str, scenario: Scenario) -> list[Demand]:
     table = read_rows(data, name, _is_header)
-    check_count(len(table.rows), MAX_VIRTUAL_LINKS, f"rows of {name}")
     header = table.header.cells
+    if _is_bare_matrix(table):
+        return _bare_matrix(table, list(scenario.switch_by_id))
+    # A spreadsheet's sums are no demands, unless something is really called "Total".
+    names = [*scenario.switch_by_id, *(link.id for link in scenario.virtual_links)]
+    names += (node.id for network in scenario.networks for node in network.nodes)
+    totals = _TOTALS - set(map(folded, names))
+    if table.rows and folded(table.rows[-1].cell(0)).rstrip(":") in totals:
+        table = replace(table, rows=table.rows[:-1])
     if _is_header(header):
         return _columns(table)
-    if len(header) > 1 and all(map(_is_number, header)) and len(table.rows) == len(header) - 1:
-        if [row.cell(0) for row in table.rows] != list(header[1:]):
-            return _bare_matrix(table, switches)
-    if len(header) > 2 and {row.cell(0) for row in table.rows} & set(header[1:]):
-        return _matrix(table)
+    if len(header) > 2 and {folded(r.cell(0)) for r in table.rows} & set(map(folded, header[1:])):
+        return _matrix(table, totals)
     hints = (suggestion(cell, _SPELLINGS) for cell in header if not _column(cell)[0])
     found = quoted(table.delimiter.join(header))
     raise table.error(
@@ -61,8 +69,12 @@ def _is_header(cells: Sequence[str]) -> bool:
     return ("id" in columns or {"src", "dst"} <= columns) and not columns.isdisjoint(_RATES)
 
 
-def _is_number(cell: str) -> bool:
-    return values.split_quantity(cell) is not None
+def _is_bare_matrix(table: Table) -> bool:
+    """Tell numbers alone from a matrix whose names are numbers."""
+    header = table.header.cells
+    is_square = 1 < len(header) == len(table.rows) + 1
+    is_named = [row.cell(0) for row in table.rows] == list(header[1:]) and header[0] != "0"
+    return is_square and all(map(values.split_quantity, header)) and not is_named
 
 
 def _name(table: Table, row: Row, column: int) -> str:
@@ -86,6 +98,7 @@ def _columns(table: Table) -> list[Demand]:
         near = suggestion(cell, _RATES) or suggestion(cell, ("peak", "offpeak"))
         if near and not _column(cell)[0] and not columns.keys() >= set(_RATES):
             raise table.error(table.header, f"unknown column {quoted(cell)}{near}")
+    table = replace(table, rate_columns=[columns[key][0] for key in _RATES if key in columns])
     by_ends = {"src", "dst"} <= columns.keys()
     needed = ("src", "dst") if by_ends else ("id",)
     demands = []
@@ -107,15 +120,24 @@ def _columns(table: Table) -> list[Demand]:
     return demands
 
 
-def _matrix(table: Table) -> list[Demand]:
+def _matrix(table: Table, totals: frozenset[str]) -> list[Demand]:
     header = table.header
-    targets = [_name(table, header, column) for column in range(1, len(header.cells))]
     sources = [_name(table, row, 0) for row in table.rows]
-    if sorted(sources) != sorted(set(targets)) or len(sources) != len(targets):
-        odd = sorted(set(sources) ^ set(targets))
-        cause = f"{quoted(odd[0])} is only one of the two" if odd else "a name is there twice"
-        raise table.error(header, f"a matrix has each name as a row and a column, but {cause}")
-    return _cells(table, table.rows, sources, targets, first=1)
+    spelled = {folded(name): name for name in sources}
+    targets = {}
+    for column, cell in enumerate(header.cells[1:], 1):
+        if cell in sources or folded(cell) in spelled:
+            targets[column] = cell if cell in sources else spelled[folded(cell)]
+        elif folded(cell) not in totals and any(
+            values.split_quantity(row.cell(column)) for row in table.rows
+        ):
+            raise table.error(header, f"the matrix has a column {quoted(cell)}, but no such row")
+    columns, rows = Counter(targets.values()), Counter(sources)
+    for row, name in zip(table.rows, sources, strict=True):
+        if rows[name] > 1 or columns[name] != 1:
+            cause = f"{counted(rows[name], 'row')} and {counted(columns[name], 'column')}"
+            raise table.error(row, f"the matrix has {cause} for {quoted(name)}, not one of each")
+    return _cells(table, table.rows, sources, targets)
 
 
 def _bare_matrix(table: Table, switches: Sequence[str]) -> list[Demand]:
@@ -123,16 +145,18 @@ def _bare_matrix(table: Table, switches: Sequence[str]) -> list[Demand]:
     if len(rows) != len(switches):
         cause = f"a matrix without names needs a row for each of {len(switches)} switches"
         raise table.error(table.header, f"{cause}, not {len(rows)}")
-    return _cells(table, rows, switches, switches, first=0)
+    return _cells(table, rows, switches, dict(enumerate(switches)))
 
 
 def _cells(
-    table: Table, rows: Sequence[Row], sources: Sequence[str], targets: Sequence[str], first: int
+    table: Table, rows: Sequence[Row], sources: Sequence[str], targets: Mapping[int, str]
 ) -> list[Demand]:
+    check_count(len(rows) * len(targets), MAX_VIRTUAL_LINKS, f"cells of {table.name}")
     unit = _column(table.header.cell(0))[1]
+    table = replace(table, rows=tuple(rows), rate_columns=list(targets))
     return [
         Demand(f"line {row.line}", src=src, dst=dst, offpeak_mbps=table.rate(row, column, unit))
         for row, src in zip(rows, sources, strict=True)
-        for column, dst in enumerate(targets, first)
+        for column, dst in targets.items()
         if src != dst and row.cell(column) not in _NO_TRAFFIC
     ]

@@ -46,7 +46,7 @@ def read_demands(data: bytes, name: str, scenario: Scenario) -> DemandFile:
             file = _from_document(parse_text(text), name)
         else:
             file = None
-    file = file or DemandFile(name, tuple(demand_csv.read(data, name, switches)))
+    file = file or DemandFile(name, tuple(demand_csv.read(data, name, scenario)))
     if not file.demands and file.ratio is None:
         raise InputError(f"{name}: the file has no demands")
     return file

@@ -108,6 +108,8 @@ def _yaml(text: str) -> object:
     try:
         return builder.document()
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # the parser's look-ahead got there first
+            check_depth(MAX_DEPTH + 1)
         line = error.problem_mark.line + 1 if error.problem_mark else builder.line
         tabs = "\t" in "".join(text.split("\n")[line - 1 : line])
         hint = "; indent with spaces, not tabs" if tabs else ""

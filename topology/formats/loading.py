@@ -17,6 +17,7 @@ from topology.formats.schema import ScenarioFile
 from topology.formats.sketch import Sketch
 from topology.formats.text import decode, read_bytes
 from topology.messages import PlacedError, counted, listed, quoted, within
+from topology.model import Scenario
 
 _KNOWN = "a scenario in JSON or YAML, GraphML, GML, SNDlib, REPETITA or node-link JSON"
 _GML = re.compile(r'(\w+[ \t]+("[^"]*"|[\w.+-]+)\s+){0,20}graph\s*\[', re.IGNORECASE)
@@ -31,24 +32,27 @@ def load(path: str | os.PathLike[str], options: Options | None = None) -> Loaded
 
 def loads(data: bytes, name: str, options: Options | None = None) -> Loaded:
     """Like `load`, from a file's bytes. `name` serves only the messages."""
-    options = options or Options()
+    warnings: list[str] = []
     with within(name):
-        text = decode(data)
-        if found := sketched(text):
-            return _imported(*found, options)
+        scenario, kind = _read(decode(data, warnings), options or Options(), warnings)
+    return Loaded(scenario, kind, tuple(warnings))
+
+
+def _read(text: str, options: Options, warnings: list[str]) -> tuple[Scenario, str]:
+    if not (found := sketched(text)):
         document = parse_text(text)
         if not document:
             raise InputError("the file is empty")
         if not isinstance(document, dict):
             raise InputError(f"not a file that offpeak reads: {_KNOWN}")
-        if _is_node_link(document):
-            return _imported("node-link", nodelink.read(document), options)
-        try:
-            file = validated(document)
-            return _with_defaults(file, options)
-        except PlacedError as error:
-            line = line_of(text, error.place) if "\n" in text.strip() else None
-            raise InputError(f"line {line}: {error}" if line else str(error)) from None
+        if not _is_node_link(document):
+            try:
+                return _with_defaults(validated(document), options, warnings), "scenario"
+            except PlacedError as error:
+                line = line_of(text, error.place) if "\n" in text.strip() else None
+                raise InputError(f"line {line}: {error}" if line else str(error)) from None
+        found = "node-link", nodelink.read(document)
+    return _imported(*found, options, warnings), found[0]
 
 
 def sketched(text: str) -> tuple[str, Sketch] | None:
@@ -80,7 +84,7 @@ def _is_node_link(document: dict[str, object]) -> bool:
     )
 
 
-def _imported(name: str, sketch: Sketch, options: Options) -> Loaded:
+def _imported(name: str, sketch: Sketch, options: Options, warnings: list[str]) -> Scenario:
     from topology.formats.importing import scenario_of  # NetworkX is slow to import
 
     if sketch.demands and not sketch.sites:
@@ -91,13 +95,12 @@ def _imported(name: str, sketch: Sketch, options: Options) -> Loaded:
         sketch.edges.sort(
             key=lambda e: (order.get(e.source, 0), order.get(e.target, 0), -(e.capacity_mbps or 0))
         )
-    warnings: list[str] = []
-    return Loaded(scenario_of(sketch, options, warnings), name, tuple(warnings))
+    return scenario_of(sketch, options, warnings)
 
 
-def _with_defaults(file: ScenarioFile, options: Options) -> Loaded:
+def _with_defaults(file: ScenarioFile, options: Options, warnings: list[str]) -> Scenario:
     """Resolve a scenario, and warn of the defaults that a user may not expect."""
-    scenario, warnings = resolve(file), []
+    scenario = resolve(file)
     if options.link_speed_mbps:
         cables = tuple(
             cable
@@ -119,4 +122,4 @@ def _with_defaults(file: ScenarioFile, options: Options) -> Loaded:
             f"no offpeak_mbps for {counted(len(flat), 'virtual link')} ({listed(flat)}); "
             "the peak stands for it, unless --ratio or --demands sets it"
         )
-    return Loaded(scenario, "scenario", tuple(warnings))
+    return scenario

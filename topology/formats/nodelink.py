@@ -22,7 +22,7 @@ def read(document: dict[str, Any]) -> Sketch:
         sketch.edges.append(attributes.edge(place, str(edge["source"]), str(edge["target"]), edge))
     graph = document.get("graph")
     if isinstance(graph, dict) and graph.get("demands"):
-        sketch.demands = list(_demands(graph["demands"]))
+        sketch.demands = sorted(_demands(graph["demands"]), key=lambda d: (d.src, d.dst))
     return sketch
 
 

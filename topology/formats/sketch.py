@@ -115,6 +115,10 @@ def cables_of(
         warnings.append(f"left out {counted(loops, 'edge')} from a node to itself")
     if sketch.directed:
         edges = _paired(edges, warnings)
+    elif edges and Counter((e.source, e.target) for e in edges) == Counter(
+        (e.target, e.source) for e in edges
+    ):
+        warnings.append("every edge is listed in both directions; kept them as parallel cables")
     switch_ids = {switch.id for switch in switches.values()}
     uses = Counter(values.label(edge.id) for edge in edges)
     own_ids = {name for name, count in uses.items() if name and count == 1} - switch_ids

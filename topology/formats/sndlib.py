@@ -1,16 +1,17 @@
-"""SNDlib networks, native and XML. Capacities and demands are taken as Mb/s."""
+"""SNDlib networks, native and XML. Rates are Mb/s, unless META names another unit."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator
+from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from topology.errors import InputError
 from topology.formats.limits import check_depth
 from topology.formats.markup import required
 from topology.formats.sketch import Demand, Edge, Site, Sketch
-from topology.formats.values import rate_at
+from topology.formats.values import MBPS, rate_at, unit
 from topology.messages import quoted
 
 _SHAPES = {
@@ -21,17 +22,21 @@ _SHAPES = {
 
 
 def read_native(text: str) -> Sketch:
-    sketch = Sketch()
+    sketch, scale = Sketch(), MBPS
     for section, place, words in _entries(text):
         match section, words:
+            case "META", ["unit", "=", name]:
+                scale = _unit(name)
             case "NODES", [name] | [name, "(", ")"]:
                 sketch.sites.append(Site(name))
             case "NODES", [name, "(", x, y, ")"]:
                 sketch.sites.append(Site(name, latitude=y, longitude=x))
             case "LINKS", [name, "(", a, b, ")", installed, _, _, _, "(", *modules, ")"]:
-                sketch.edges.append(_edge(place, name, a, b, installed, modules[::2]))
+                sketch.edges.append(_edge(place, name, a, b, installed, modules[::2], scale))
             case "DEMANDS", [name, "(", a, b, ")", _, value, _]:
-                sketch.demands.append(Demand(place, name, a, b, peak_mbps=rate_at(place, value)))
+                sketch.demands.append(
+                    Demand(place, name, a, b, peak_mbps=rate_at(place, value, scale))
+                )
             case _ if section in _SHAPES:
                 found = quoted(" ".join(words))
                 raise InputError(f"{place}: expected '{_SHAPES[section]}', not {found}")
@@ -59,7 +64,7 @@ def _entries(text: str) -> Iterator[tuple[str, str, list[str]]]:
 
 
 def read_xml(root: Element) -> Sketch:
-    sketch = Sketch()
+    sketch, scale = Sketch(), _unit(root.findtext("meta/unit", ""))
     for number, node in enumerate(root.iterfind("networkStructure/nodes/node"), 1):
         x, y = node.findtext("coordinates/x"), node.findtext("coordinates/y")
         sketch.sites.append(Site(required(node, "id", f"node {number}"), latitude=y, longitude=x))
@@ -67,12 +72,17 @@ def read_xml(root: Element) -> Sketch:
         place, name, a, b = _named(link)
         installed = link.findtext("preInstalledModule/capacity", "0")
         modules = (m.text or "" for m in link.iterfind("additionalModules/addModule/capacity"))
-        sketch.edges.append(_edge(place, name, a, b, installed, modules))
+        sketch.edges.append(_edge(place, name, a, b, installed, modules, scale))
     for demand in root.iterfind("demands/demand"):
         place, name, a, b = _named(demand)
-        value = rate_at(place, required(demand, "demandValue", place))
+        value = rate_at(place, required(demand, "demandValue", place), scale)
         sketch.demands.append(Demand(place, name, a, b, peak_mbps=value))
     return sketch
+
+
+def _unit(name: str) -> Decimal:
+    """Read a unit such as MBITPERSEC."""
+    return unit(name.strip().lower().replace("persec", "/s")) or MBPS
 
 
 def _named(element: Element) -> tuple[str, str, str, str]:
@@ -81,8 +91,10 @@ def _named(element: Element) -> tuple[str, str, str, str]:
     return place, name, required(element, "source", place), required(element, "target", place)
 
 
-def _edge(place: str, name: str, a: str, b: str, installed: str, modules: Iterable[str]) -> Edge:
-    largest = max((rate_at(place, module) for module in modules), default=0)
+def _edge(
+    place: str, name: str, a: str, b: str, installed: str, modules: Iterable[str], scale: Decimal
+) -> Edge:
+    largest = max((rate_at(place, module, scale) for module in modules), default=0)
     return Edge(
-        place, a, b, rate_at(place, installed) or None, id=name, module_mbps=largest or None
+        place, a, b, rate_at(place, installed, scale) or None, id=name, module_mbps=largest or None
     )

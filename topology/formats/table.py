@@ -14,6 +14,7 @@ from itertools import islice
 
 from topology.errors import InputError
 from topology.formats import values
+from topology.formats.limits import MAX_CSV_LINES, check_count
 from topology.formats.text import decode
 from topology.messages import quoted, within
 
@@ -40,6 +41,8 @@ class Table:
     header: Row
     rows: tuple[Row, ...]
     delimiter: str
+    rate_columns: Sequence[int] | None = None
+    """Where to look for the decimal mark; by default in all but the first column."""
 
     def error(self, row: Row, cause: str) -> InputError:
         return InputError(f"{self.name}: line {row.line}: {cause}")
@@ -47,7 +50,7 @@ class Table:
     def rate(self, row: Row, column: int, unit: Decimal = values.MBPS) -> float:
         """Return a cell in Mb/s. `unit` applies if the cell names none."""
         cell = row.cell(column)
-        if unit is values.MBPS and self.delimiter == "," and _PLAIN_NUMBER.fullmatch(cell):
+        if unit is values.MBPS and self._is_plain and _PLAIN_NUMBER.fullmatch(cell):
             return float(cell)
         try:
             if not cell:
@@ -64,13 +67,16 @@ class Table:
         return usual if usual in cell else None
 
     @cached_property
+    def _is_plain(self) -> bool:
+        return self.delimiter == "," and not any("," in "".join(row.cells) for row in self.rows)
+
+    @cached_property
     def _proven_marks(self) -> set[str]:
         marks = set()
-        for cell in {cell for row in self.rows for cell in row.cells[1:]}:
+        columns = self.rate_columns or range(1, len(self.header.cells))
+        for cell in {row.cell(column) for row in self.rows for column in columns}:
             parts = values.split_quantity(cell)
-            is_rate = parts and (not parts[1] or values.unit(parts[1]))
-            # An address such as 10.0.0.1 says nothing about numbers.
-            if parts and is_rate and not re.search(r"[.,]\d{1,2}[.,]", parts[0]):
+            if parts and (not parts[1] or values.unit(parts[1])):
                 marks.add(values.decimal_mark(parts[0]))
         return {mark for mark in marks if mark}
 
@@ -85,6 +91,7 @@ def read_rows(
     """
     with within(name):
         text = decode(data)
+        check_count(text.count("\n"), MAX_CSV_LINES, "lines")
         delimiter = _delimiter(text)
         rows = list(_rows(text, delimiter))
         if not rows:
@@ -135,11 +142,11 @@ def _delimiter(text: str) -> str:
 
 def _rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    line = 1
+    line, has_odd_quote = 1, strict and text.count('"') % 2
     try:
         for raw in reader:
             # An unclosed quote swallows every row below it.
-            if strict and reader.line_num > line and raw[-1].endswith("\n") and text.count('"') % 2:
+            if has_odd_quote and raw and "\n" in raw[-1]:
                 raise InputError(f"line {line}: a quote is never closed")
             cells = [cell.strip(_INVISIBLE) for cell in raw]
             while cells and not cells[-1]:

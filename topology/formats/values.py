@@ -31,6 +31,11 @@ def name(value: object) -> str:
     return text
 
 
+def folded(text: str) -> str:
+    """Return what is left of a name whatever a spreadsheet did to its letter case and spaces."""
+    return " ".join(text.casefold().replace("_", " ").split())
+
+
 def label(value: object) -> str:
     """Make what can be made of a free-form label, leaving room for a suffix. May be empty."""
     text = " ".join(_CONTROL.sub(" ", "" if value is None else str(value)).split())
@@ -50,7 +55,9 @@ def unit(text: str) -> Decimal | None:
 
 def split_quantity(text: str) -> tuple[str, str] | None:
     """Split `1 200,5 kb/s` into its number, without grouping spaces, and its unit."""
-    text = " ".join(text[:100].replace("\u2212", "-").split())
+    if len(text) > 100:
+        return None
+    text = " ".join(unicodedata.normalize("NFKC", text).replace("\u2212", "-").split())
     found = _QUANTITY.fullmatch(re.sub(r"(?<=\d)[ '_\u2019](?=\d{3}(?!\d))", "", text))
     return (found[1], found[2]) if found else None
 
@@ -112,6 +119,8 @@ def rate(value: object, *, mark: str | None = "", default_unit: Decimal = MBPS) 
 
 def dpid(value: object) -> int:
     """Read a datapath id: decimal, 0x hex, or 16 hex digits with or without colons."""
+    if isinstance(value, float) and value.is_integer() and value < 2**53:
+        value = int(value)
     text = str(value).strip().lower() if isinstance(value, int | str) else ""
     if isinstance(value, str) and re.fullmatch(r"[0-9a-f]{2}(:?[0-9a-f]{2}){7}", text):
         return int(text.replace(":", ""), 16)
