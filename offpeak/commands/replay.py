@@ -18,6 +18,7 @@ from offpeak.studies.replay import series as series_file
 from offpeak.studies.replay.stepping import replay, replay_policy
 from offpeak.studies.replay.summary import plot_replay, summarise, timeline_csv
 from offpeak.studies.replay.terminal import print_replay
+from offpeak.studies.replay.times import parse_time
 from topology.errors import InputError
 from topology.formats.documents import parse
 from topology.formats.table import Table
@@ -168,6 +169,6 @@ def _zone(name: str) -> tzinfo:
 
 def _start(text: str, zone: tzinfo) -> datetime:
     try:
-        return series_file.parse_time(text, zone)
+        return parse_time(text, zone)
     except ValueError as error:
         raise InputError(f"--start: {error}") from None

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import asyncio
+import logging
 import multiprocessing
 import os
 import signal
 import threading
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
 from offpeak import __version__
 from offpeak.output import note
 from topology.errors import InputError, OffpeakError
+from topology.messages import quoted
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -51,7 +54,12 @@ def _on_cores(
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(processes, context, initializer=_follow_parent)
     try:
-        futures = {pool.submit(work, job): job for job in jobs}
+        # Workers inherit the mask, which leaves Ctrl-C to us even while they start.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            futures = {pool.submit(work, job): job for job in jobs}
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
         for future in as_completed(futures):
             yield futures[future], future.result()
     except BrokenProcessPool:
@@ -65,8 +73,7 @@ def _on_cores(
 
 
 def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it however it ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    """Do not outlive the parent, however it ends."""
 
     def watch() -> None:
         if parent := multiprocessing.parent_process():
@@ -86,27 +93,34 @@ def _on_cluster(
             '--scheduler needs the extra "dask": pip install "dask[distributed]"'
         ) from None
     dask: Any = distributed  # its annotations are partial
-    try:
-        client = dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except ValueError as error:
-        raise InputError(
-            f"--scheduler: expected an address as in tcp://host:8786: {error}"
-        ) from None
-    except OSError:
-        raise OffpeakError(f"no Dask scheduler answers at {address}") from None
-    with client:
+    with _connect(dask, address) as client:
         if not client.nthreads():
             note(f"waiting for a worker to join {address}")
             client.wait_for_workers(1)
         _check_workers(client)
         futures = dict(zip(client.map(work, jobs, pure=False), jobs, strict=True))
         try:
-            for future, result in dask.as_completed(futures, loop=client.loop, with_results=True):
-                if isinstance(result, BaseException):  # how Dask hands over a cancelled job
-                    raise OffpeakError(f"the Dask cluster at {address} went away")
-                yield futures[future], result
-        except (OSError, dask.KilledWorker) as error:
-            raise OffpeakError(f"the Dask cluster at {address} failed: {error}") from None
+            for future in dask.as_completed(futures, loop=client.loop):
+                yield futures[future], future.result()
+        except (OSError, CancelledError, dask.KilledWorker) as error:
+            cause = str(error).partition("\n")[0]
+            raise OffpeakError(f"the Dask cluster at {address} failed: {cause}") from None
+
+
+def _connect(dask: Any, address: str) -> Any:
+    try:
+        dask.comm.get_address_host_port(address)
+    except (ValueError, TypeError):
+        cause = f"expected an address as in tcp://127.0.0.1:8786, not {quoted(address)}"
+        raise InputError(f"--scheduler: {cause}") from None
+    # Dask logs a traceback for what we report in a line.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
+    try:
+        return dask.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, asyncio.TimeoutError):
+        raise OffpeakError(f"no Dask scheduler answers at {address}") from None
+    except (ValueError, TypeError) as error:
+        raise InputError(f"--scheduler: {error}") from None
 
 
 def _check_workers(client: Any) -> None:

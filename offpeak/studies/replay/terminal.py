@@ -106,4 +106,7 @@ def _remarks(run: Replay, totals: Mapping[str, Any], policy: Policy) -> Iterator
             f"{policy.auto_window_s:g} s; --set auto_sleep_below=SHARE changes that"
         )
     if 4 * totals["spike_wakes"] > totals["transitions"] > 4 and not policy.auto:
-        yield "most sleeps ended in a spike: the declared demands are too low; --auto measures them"
+        yield (
+            "most sleeps ended in a spike over the declared off-peak demands; --auto measures "
+            "them, and --set spike_floor_mbps=RATE lets small flows vary"
+        )

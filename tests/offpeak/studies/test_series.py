@@ -61,6 +61,8 @@ def test_a_row_is_the_interval_that_begins_at_its_time():
         "Time (s),a (kb/s),Zürich [Gbps]\n0,1500,2\n1800,2250,0\n",
         "hours;a;Zürich\n0;1,5;2 Gbps\n0,5;2,25;0\n",
         "time,a,Zürich\n2024-03-04 00:00,1.5,2000\n2024-03-04T01:30:00+01:00,2.25,0\n",
+        "Date;a;Zürich\n04.03.2024 00:00;1,5;2000\n04.03.2024 00:30;2,25;0\n",
+        "minute,a,Remarks,Zürich\n0,1.5,2 alarms,2000\n30,2.25,,0\n",
         "timestamp,a,Zürich\n1709510400,1.5,2000\n1709512200,2.25,0\n",
         "timestamp,a,Zürich\n1709510400000,1.5,2000\n1709512200000,2.25,0\n",
     ],
@@ -72,6 +74,20 @@ def test_a_series_as_people_save_it_reads_as_the_clean_one(content):
 def test_local_dates_follow_daylight_saving():
     night = "time,a,Zürich\n2024-03-31 01:00,1,1\n2024-03-31 03:00,1,1\n"
     assert [seconds for _, seconds in spans(night, zone=ZoneInfo("Europe/Berlin"))] == [3600, 3600]
+
+
+def test_the_hour_that_comes_twice_is_two_hours():
+    night = "time,a\n" + "".join(f"2024-10-27 0{hour}:00,1\n" for hour in (1, 2, 2, 3))
+    assert [seconds for _, seconds in spans(night, zone=ZoneInfo("Europe/Berlin"))] == [3600] * 4
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [("12/03/2024 12:00", "13/03/2024 00:00"), ("3/12/2024 12:00 PM", "3/13/2024 12:00 AM")],
+)
+def test_a_spreadsheets_dates_are_read_where_the_file_proves_their_order(dates):
+    content = "time,a\n" + "".join(f"{date},1\n" for date in dates)
+    assert spans(content) == [(8.5 * 86_400, 43_200), (9 * 86_400, 43_200)]
 
 
 def test_a_gap_is_left_out_and_said():
@@ -104,7 +120,7 @@ def test_a_link_with_no_column_runs_at_its_peak_and_that_is_said():
         ("minute,a,Zürich\n0,1,1\n5,,1\n", "line 3: column 'a': the rate is missing"),
         ("minute,a\n0,1\nTotal,1\n", "line 3: expected a time"),
         ("minute,a\n0,1\n99999999999,1\n", "line 3: .*more than a century"),
-        ("date,a\n01/02/2024,1\n02/02/2024,1\n", "line 2: expected a time such as 2024-03-01"),
+        ("date,a\n01/02/2024,1\n02/02/2024,1\n", "line 2: cannot tell the day from the month"),
         ("date,a\n2024-02-30,1\n2024-03-01,1\n", "line 2: day"),
     ],
 )

@@ -10,7 +10,7 @@ import pytest
 from offpeak.studies import workers
 from offpeak.studies.evaluation.runs import Run, measure
 from offpeak.studies.workers import run_all
-from topology.errors import OffpeakError
+from topology.errors import InputError, OffpeakError
 
 RUNS = [
     *(Run("small", n, 0.5, m) for n in (0, 1) for m in ("paper", "exact", "precomputed", "idle")),
@@ -57,6 +57,13 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         address = f"tcp://127.0.0.1:{unanswered.getsockname()[1]}"
         with pytest.raises(OffpeakError, match=f"no Dask scheduler answers at {address}"):
             list(run_all(abs, [1], scheduler=address))
+
+
+@pytest.mark.parametrize("address", ["bogus://127.0.0.1:1", "127.0.0.1:port", "127.0.0.1"])
+def test_what_is_no_address_is_refused(address):
+    pytest.importorskip("distributed")
+    with pytest.raises(InputError, match="--scheduler: expected an address"):
+        list(run_all(abs, [1], scheduler=address))
 
 
 def test_stopping_early_leaves_no_worker_behind():

@@ -44,7 +44,7 @@ def _candidates(problem: Problem, footprint: Footprint, link: int) -> list[Route
     demand, home, neighbours = problem.demands[link], problem.homes[link], footprint.neighbours
     if not home:
         return [home]
-    paths = shortest_paths(neighbours, demand.src, demand.dst)  # type: ignore[arg-type]
+    paths = shortest_paths(neighbours, demand.src, demand.dst)
     routes = (r for path in paths for r in product(*(neighbours[a][b] for a, b in pairwise(path))))
     short = (route for route in islice(routes, problem.policy.k) if len(route) <= demand.max_hops)
     return list(dict.fromkeys((home, *short)))
@@ -81,7 +81,8 @@ def _solve(problem: Problem, budget: Budget) -> list[Route] | None:
         except KeyboardInterrupt:
             solver.stop_search()
             raise
-    budget.spent()  # notes whether it was the clock that stopped the solver
+    unfinished = status not in (cp_model.OPTIMAL, cp_model.INFEASIBLE)
+    budget.ran_out = unfinished and (problem.policy.time_limit is not None or budget.spent())
     if status not in (cp_model.OPTIMAL, cp_model.FEASIBLE):
         return None
     return [next(r for r, chosen in options.items() if solver.value(chosen)) for options in choices]
