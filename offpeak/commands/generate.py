@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 import inspect
-import json
 from collections.abc import Callable
 from typing import Any
 
 import click
 
 from offpeak import output
+from offpeak.commands.convert import write_scenario
 from topology import generators
-from topology.formats.scenario import to_document, to_yaml
 from topology.model import Scenario
 
 EPILOG = """\b
@@ -79,14 +78,7 @@ def command(kind: str | None, out: str, as_json: bool, **options: Any) -> None:
         raise click.UsageError(f"{flag} is for {takers}, not for {kind}")
     if "networks" in given and "virtual_links" in given:
         raise click.UsageError("give --networks or --virtual-links, not both")
-    scenario = _KINDS[kind](**given)
-    as_json = as_json or out.lower().endswith(".json")
-    text = json.dumps(to_document(scenario), indent=2) + "\n" if as_json else to_yaml(scenario)
-    if out == "-":
-        click.echo(text, nl=False)
-    else:
-        output.write_atomic(out, text)
-        output.note(f"wrote {out}")
+    write_scenario(_KINDS[kind](**given), out, as_json=as_json)
 
 
 def _foreign(kind: str, given: dict[str, Any]) -> list[str]:
