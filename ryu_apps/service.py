@@ -105,8 +105,12 @@ class Service:
         with self._turn():
             declarations, scenario = self._core.declarations, self.scenario()
             declarations.check_settings(settings)
-            policy = declarations.policy_of(scenario, settings)
-            given = policy.model_dump(mode="json", include={*scenario.policy, *settings})
+            layers = {**self._core.ctx.config.policy, **scenario.policy, **settings}
+            given = (
+                Policy()
+                .updated(layers)
+                .model_dump(mode="json", include={*scenario.policy, *settings})
+            )
             self._finish(
                 self._core.declare(Proposal(replace(scenario, policy=given)), "policy changed")
             )

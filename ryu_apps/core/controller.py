@@ -77,6 +77,7 @@ class Controller:
         modes = self.modes
         if not self.declarations.changes(proposal):
             return Ticket(done=True)
+        before = self.ctx.policy
         self.declarations.commit(proposal)
         self.ctx.log("config", what)
         current = modes.night or modes.advice
@@ -92,7 +93,11 @@ class Controller:
             return modes.wake(what, "auto")
         forecast = modes.autopilot.forecast() if current.measured else None
         fresh = Proposal(self.declarations.scenario)
-        return modes.sleep(Sleep(fresh, what, "auto", forecast=forecast, required=True))
+        # What the policy has just changed outranks the request that began this night.
+        after = self.ctx.policy.model_dump(mode="json", include=set(current.settings))
+        old = before.model_dump(mode="json", include=set(current.settings))
+        settings = {name: value for name, value in after.items() if value != old[name]}
+        return modes.sleep(Sleep(fresh, what, "auto", settings, forecast, required=True))
 
     def start_with(self, scenario: Scenario, source: str) -> None:
         """Declare the scenario of a file, unless it did so last time: later changes then stand."""

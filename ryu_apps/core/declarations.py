@@ -32,16 +32,19 @@ class Declarations:
         self._apply(from_document(saved) if saved else Scenario())
 
     def policy_of(self, scenario: Scenario, settings: Mapping[str, Any]) -> Policy:
-        """Layer the defaults, the local configuration, the scenario and a request's settings."""
-        return CONTROLLER_DEFAULTS.updated(
-            {**self._ctx.config.policy, **scenario.policy, **settings}
-        )
+        """Layer the local configuration, the scenario and a request. `never_sleep` only grows."""
+        policy = CONTROLLER_DEFAULTS
+        kept: dict[str, None] = {}
+        for layer in (self._ctx.config.policy, scenario.policy, settings):
+            policy = policy.updated(layer)
+            kept.update(dict.fromkeys(policy.never_sleep))
+        return policy.updated({"never_sleep": list(kept)})
 
     def check_settings(self, settings: Mapping[str, Any]) -> None:
         substrate = self._net.fabric.substrate
         known = {**substrate.switch_by_id, **substrate.cable_by_id}
-        policy = self.policy_of(self.scenario, settings)
-        for name in policy.never_sleep if "never_sleep" in settings else ():
+        self.policy_of(self.scenario, settings)
+        for name in Policy().updated({"never_sleep": settings.get("never_sleep", ())}).never_sleep:
             if name not in known:
                 raise InputError(f"never_sleep: {unknown('switch or cable', name, known)}")
 

@@ -73,7 +73,7 @@ class Edge:
         if now >= self._search_at:
             self._search_at = now + self._search_gap_s
             self._search_gap_s = min(self._search_gap_s * 1.5, _LONGEST_SEARCH_S)
-            self._search(self._hosts.unfound())
+            self._search()
 
     def _handle(self, port: PortId, frame: frames.Frame) -> bool:
         """Return false if the frame should wait for something that is not known yet."""
@@ -122,16 +122,18 @@ class Edge:
         self._send((p for p in ports if self._hosts.network_at(p) == network), frame.data)
         return True
 
-    def _search(self, hosts: list[Host]) -> None:
+    def _search(self) -> None:
         """Ask declared hosts for their MAC, so that their rules stand before their first packet."""
+        long_ago = self._ctx.now - _ARP_TRUST_S
+        hosts = [h for h in self._hosts.by_end.values() if not h.at or h.seen_at < long_ago]
         ports = self._discovery.host_ports() if hosts else []
         for host in hosts:
-            if declared := host.declared:
+            if (declared := host.declared) and host.ip:
                 dpid = self._fabric.dpids[declared.switch]
                 here = [p for p in ports if p.dpid == dpid and declared.port in (None, p.number)]
                 if declared.port is None:
-                    here = [port for port in here if not self._hosts.is_declared_port(port)]
-                self._send(here, frames.arp_request(declared.ip))
+                    here = [p for p in here if p == host.at or not self._hosts.is_declared_port(p)]
+                self._send(here, frames.arp_request(host.ip))
 
     def _send(self, ports: Iterable[PortId], data: bytes) -> None:
         numbers: defaultdict[int, list[int]] = defaultdict(list)

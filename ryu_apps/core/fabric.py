@@ -54,7 +54,10 @@ class Fabric:
     def __init__(self, ctx: Context, datapaths: Datapaths) -> None:
         self._ctx, self._datapaths = ctx, datapaths
         self._declared = Scenario()
-        self._seen = {int(dpid) for dpid in ctx.store.saved("switch")}
+        self._seen = {
+            int(dpid): dict(saved.get("hw_addrs", {}))
+            for dpid, saved in ctx.store.saved("switch").items()
+        }
         self.links: dict[tuple[PortId, PortId], Link] = {}
         self.at: dict[PortId, Link] = {}
         self.revision = 0
@@ -78,13 +81,21 @@ class Fabric:
 
     def add_switch(self, dpid: int) -> None:
         if dpid not in self._seen:
-            self._seen.add(dpid)
+            self._seen[dpid] = {}
             self._ctx.store.put("switch", dpid, {})
             self.declare(self._declared)
 
+    def is_other_hardware(self, port: PortId, hw_addr: str) -> bool:
+        """Note a port's own address, and return whether it had another before."""
+        known = self._seen[port.dpid]
+        before, known[str(port.number)] = known.get(str(port.number)), hw_addr
+        if before != hw_addr:
+            self._ctx.store.put("switch", port.dpid, {"hw_addrs": known})
+        return before not in (None, hw_addr)
+
     def forget_switch(self, dpid: int) -> None:
         if dpid in self._seen:
-            self._seen.remove(dpid)
+            del self._seen[dpid]
             self._ctx.store.put("switch", dpid, None)
             self.declare(self._declared)
 
@@ -132,7 +143,7 @@ class Fabric:
     def _name_switches(self) -> None:
         self.dpids = datapath_ids(self._declared)
         self._switches = [replace(s, dpid=self.dpids[s.id]) for s in self._declared.switches]
-        for dpid in sorted(self._seen - set(self.dpids.values())):
+        for dpid in sorted(self._seen.keys() - set(self.dpids.values())):
             name = f"s{dpid}"
             while name in self.dpids or name in self._declared.cable_by_id:
                 name += "'"

@@ -25,8 +25,14 @@ class Host:
     mac: str | None = None
     ip: str | None = None
     at: PortId | None = None
-    seen_at: float = 0.0
+    seen_at: float = float("-inf")
     ip_heard_at: float | None = None
+
+    def doubt(self) -> None:
+        """Its link has changed, so another machine may have its place."""
+        self.ip_heard_at = None
+        if self.declared:
+            self.seen_at = float("-inf")
 
 
 class Hosts:
@@ -79,9 +85,6 @@ class Hosts:
 
     def is_declared_port(self, port: PortId) -> bool:
         return port in self._declared_ports or any(h.declared for h in self.at.get(port, ()))
-
-    def unfound(self) -> list[Host]:
-        return [host for host in self.by_end.values() if host.at is None]
 
     def admit(self, port: PortId, frame: frames.Frame) -> Host | None:
         """Return the host that sent `frame`, unless it claims an address that is another's."""

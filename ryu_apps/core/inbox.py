@@ -89,12 +89,16 @@ class Inbox:
             self._throttle.forget(port_id)
         else:
             dp.ports[port.number] = port
+            if net.fabric.is_other_hardware(port_id, port.hw_addr):
+                net.forget_port(port_id)
             net.edge.switch_macs.add(port.hw_addr)
             if (ghost := net.hosts.by_mac.get(port.hw_addr)) and not ghost.declared:
                 net.hosts.forget(ghost)
             net.cables.on_port(port_id, before, port)
         net.discovery.on_port(port_id, live=port.live and not removed)
         if port_id not in net.fabric.at:
+            for host in net.hosts.at.get(port_id, ()):
+                host.doubt()
             net.edge.search_soon()
 
     def _log_host_port(self, port: m.PortId, before: m.Port | None, after: m.Port | None) -> None:
@@ -105,10 +109,11 @@ class Inbox:
 
     def _on_packet(self, dp: Datapath, port: m.PortId, data: bytes) -> None:
         net = self._net
-        frame = frames.parse(data) if self._throttle.allows(port) else None
-        if frame is None:
+        link, frame = net.fabric.at.get(port), frames.parse(data)
+        # A flood elsewhere must not starve the probes, or it would pass for broken cables.
+        is_probe = link and frame and frame.ethertype == frames.LLDP
+        if not (is_probe or self._throttle.allows(port)) or frame is None:
             return
-        link = net.fabric.at.get(port)
         if frame.ethertype == frames.LLDP:
             net.discovery.on_lldp(port, frame.data)
         elif link is None:

@@ -15,7 +15,7 @@ def mbps(byte_count: float, seconds: float) -> float:
 
 
 class Meter:
-    """`mbps` is the best estimate of the rate, and `recent_mbps` the highest of the last seconds."""
+    """`mbps` is the best estimate of the rate; `recent_mbps`, the highest of the last seconds."""
 
     def __init__(self) -> None:
         self._readings: deque[tuple[float, int]] = deque()

@@ -61,7 +61,7 @@ class Modes:
         self._sleep: Sleep | None = None
         self._job: tuple[int, Problem] | None = None
         self._tickets: list[Ticket] = []
-        self._began_at = self._ctx.now
+        self._began_at = self._slept_at = self._ctx.now
         if self.mode == "offpeak":
             network.mapping.set_night(Night(**saved["night"]))
         elif self.mode != "peak":
@@ -114,7 +114,7 @@ class Modes:
         if self.advice:
             self.advice = None
             self._ctx.log("advice", f"advisory: would restore the peak mapping: {reason}")
-        if self.night or (self.mode == "peak" and (net.cables.held or net.chassis.owes_power)):
+        if self.night or (self.mode == "peak" and net.owes_a_wake):
             self._ctx.totals["wakes"] += 1
             self._ctx.totals["spike_wakes"] += cause == "spike"
             self._restore(reason, cause)
@@ -165,7 +165,7 @@ class Modes:
                 self._answer(None)
         elif self.mode == "restoring" and (late or not net.busy):
             self._arrive("peak")
-            owed = "; ".join(net.unconfirmed()[:5])
+            owed = "; ".join(net.unconfirmed(self._slept_at)[:5])
             self._answer(SwitchError(f"back at the peak, but {owed}") if owed else None)
         net.monitor.watch(self.night or self.advice)
 
@@ -208,6 +208,7 @@ class Modes:
             self._ctx.log("advice", f"advisory: would go off-peak ({sleep.reason}): {summary}")
             return
         self._ctx.totals["sleeps"] += 1
+        self._slept_at = self._slept_at if self.night else self._ctx.now
         self._tickets.append(sleep.ticket)
         self._net.wake_reason = night.reason
         self._begin("entering", sleep.reason, night, f"; {summary}")

@@ -13,6 +13,7 @@ from ryu_apps.core.flows import Flows
 from ryu_apps.core.foreign import Foreign
 from ryu_apps.core.hosts import Hosts
 from ryu_apps.core.mapping import Mapping
+from ryu_apps.core.messages import PortId
 from ryu_apps.core.monitor import Monitor
 from ryu_apps.core.reconciler import Reconciler
 from topology.model import Scenario
@@ -45,6 +46,12 @@ class Network:
         self.hosts.declare(scenario)
         self.flows.declare(scenario)
         self.edge.search_soon()
+
+    def forget_port(self, port: PortId) -> None:
+        """Forget what was plugged in, as when a lab is rebuilt under the same dpids."""
+        self.hosts.forget_port(port)
+        if link := self.fabric.at.get(port):
+            self.fabric.forget_link(link)
 
     def pinned_cables(self) -> dict[Link, str]:
         """Return the cables that stay awake whatever the plan says, with the reason."""
@@ -93,16 +100,24 @@ class Network:
         )
         return not self.busy and not awaited and self.ctx.now > latest + self.ctx.timing.lldp_s
 
-    def unconfirmed(self) -> list[str]:
-        """Return, a line each, what we asked for and have not been given."""
+    def unconfirmed(self, since: float = float("-inf")) -> list[str]:
+        """Return what we asked for and were not given, but by switches lost before `since`."""
         datapaths, fabric = self.datapaths, self.fabric
         lines = [*datapaths.refused_pairs.values(), *datapaths.refused_ports.values()]
         lines += [
             f"{fabric.name(port.dpid)} is not connected, and may still have ports shut"
             for port in self.cables.held
-            if datapaths.is_lost(port.dpid) and fabric.at.get(port) not in self.cables.wanted_asleep
+            if datapaths.is_lost(port.dpid)
+            and datapaths[port.dpid].lost_at >= since
+            and fabric.at.get(port) not in self.cables.wanted_asleep
         ]
         return list(dict.fromkeys(lines + self.chassis.faults()))
+
+    @property
+    def owes_a_wake(self) -> bool:
+        """Whether something that we turned off is still off, and within reach."""
+        reachable = (not self.datapaths.is_lost(port.dpid) for port in self.cables.held)
+        return self.chassis.owes_power or any(reachable)
 
     def retry_now(self) -> None:
         self.reconciler.retry_now()

@@ -19,9 +19,7 @@ VLAN_PRESENT = 0x1000
 _TAGS = 4094
 
 # Priorities. Ours start at 1, so that another app's table-miss rule is never replaced.
-_MISS, _THROTTLED, _FLOW, _ARP, _THROTTLED_ARP, _OWN_ARP, _PATH, _LLDP = (
-    1, 2, 1000, 1010, 1011, 1020, 1030, 65000,
-)  # fmt: skip
+_MISS, _FLOW, _ARP, _OWN_ARP, _PATH, _LLDP = 1, 1000, 1010, 1020, 1030, 65000
 
 Match = tuple[tuple[str, object], ...]
 Pair = tuple[str, str]
@@ -89,12 +87,13 @@ BASE_RULES = (
 )
 
 
-def throttle_rules(port: int, lifetime_s: int) -> tuple[Rule, Rule]:
+def throttle_rules(port: int, lifetime_s: int, *, lldp_too: bool) -> list[Rule]:
     """Drop what `port` would send to the controller; its installed flows are not touched."""
-    return (
-        Rule(THROTTLE, _THROTTLED, _match(in_port=port), (), lifetime_s),
-        Rule(THROTTLE, _THROTTLED_ARP, _match(in_port=port, eth_type=ARP), (), lifetime_s),
-    )
+    drops = [(_MISS, {}), (_ARP, {"eth_type": ARP}), (_LLDP, {"eth_type": LLDP})]
+    return [
+        Rule(THROTTLE, priority + 1, _match(in_port=port, **fields), (), lifetime_s)
+        for priority, fields in drops[: 2 + lldp_too]
+    ]
 
 
 def tags_for(route: Route) -> Iterator[int]:

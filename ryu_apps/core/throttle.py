@@ -48,7 +48,9 @@ class Throttle:
                 bucket.blocked_until = ctx.now + _BLOCK_S
                 place = self._fabric.place(port)
                 ctx.warn(f"{place} sends over {rate:g} packet-ins a second: dropping the rest")
-                for rule in throttle_rules(port.number, _BLOCK_S):
+                for rule in throttle_rules(
+                    port.number, _BLOCK_S, lldp_too=port not in self._fabric.at
+                ):
                     self._datapaths.change(port.dpid, AddRule(rule))
         elif self._all.take(ctx.now, ctx.limits.packet_ins):
             return True

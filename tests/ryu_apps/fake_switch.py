@@ -9,7 +9,7 @@ from ryu_apps.core.rules import INGRESS, VLAN_PRESENT
 
 class FakeSwitch:
     def __init__(self, dpid):
-        self.dpid = dpid
+        self.dpid, self.build = dpid, 0
         self.peers = {}  # port -> (switch, port), or a host
         self.shut, self.broken = set(), set()
         self.table, self.born, self.rule_bytes = {}, {}, Counter()
@@ -28,7 +28,7 @@ class FakeSwitch:
             peer[0].powered and peer[1] not in peer[0].shut
         )
         link_up = far_end_up and number not in self.shut and number not in self.broken
-        hw_addr = f"06:00:00:{self.dpid >> 8:02x}:{self.dpid & 255:02x}:{number:02x}"
+        hw_addr = f"06:00:{self.build:02x}:{self.dpid >> 8:02x}:{self.dpid & 255:02x}:{number:02x}"
         return m.Port(number, hw_addr, number in self.shut, link_up, 10_000.0)
 
     def tell(self, message):

@@ -196,3 +196,11 @@ def test_a_power_on_hook_that_fails_is_reported_avoided_and_retried(hooked):
     hooked.run(10)
     assert hooked.walk("h2", "h3") == ["s2", "s6", "s3"]
     assert hooked.api.status()["faults"] == []
+
+
+def test_a_request_cannot_lift_never_sleep_and_a_later_policy_outranks_the_request(sim):
+    sim.api.put_policy({"never_sleep": ["s6"]})
+    sim.api.sleep({}, {"never_sleep": ["s7"], "max_moves": 100})
+    assert set() < set(sim.api.status()["sleeping_switches"]) <= {"s5", "s8"}
+    sim.api.put_policy({"max_moves": 0})
+    assert sim.api.status()["moved"] == []

@@ -210,3 +210,32 @@ def test_truncated_and_odd_frames_stop_nothing(campus):
 def test_a_name_cannot_forge_a_line_of_the_log(sim):
     sim.core.ctx.log_port("s1\ns2 port 1 (to s3) awake", 1, "\x1b[2J", "asleep", "x")
     assert sim.api.events(sim.core.ctx.last_event - 1)[0]["message"].isprintable()
+
+
+def test_a_lab_rebuilt_with_other_wiring_under_the_same_dpids_is_learned_afresh(night):
+    rebuilt = Sim(ring(3), declare=False)
+    for switch in rebuilt.switches.values():
+        switch.build = 1
+    rebuilt.disk = night.disk
+    rebuilt.start(ring(3))
+    rebuilt.run(12)
+    assert rebuilt.ping("h1", "h2") and rebuilt.ping("h2", "h3")
+    rebuilt.api.sleep({}, {})
+    rebuilt.api.wake()
+    assert rebuilt.dark_cables() == set()
+
+
+def test_a_declared_host_that_was_swapped_while_the_controller_was_away_is_found(sim):
+    sim.hosts["h2"].mac = "02:00:00:00:99:99"
+    sim.start()
+    sim.run(1)
+    assert sim.ping("h3", "h2")
+
+
+def test_a_flood_from_many_ports_does_not_pass_for_broken_cables(campus):
+    sim = Sim(campus, config={"limits": {"packet_ins": 30}})
+    for _ in range(400):
+        sim.send("h1", sim.hosts["h1"].packet(frames.BROADCAST))
+        sim.run(0.02)
+    assert "packet-ins a second in all" in sim.log()
+    assert "failed" not in sim.log()
