@@ -100,6 +100,18 @@ def test_chromium_comes_from_apt_except_where_that_is_a_snap(bare, release, from
     assert ("chromium" in bare.would_install()) == from_apt
 
 
+def test_on_ubuntu_a_browser_that_failed_to_come_is_tried_again_and_then_kept(machine):
+    machine.run("setup")
+    (machine.folder / "os-release").write_text("ID=ubuntu")
+    script = 'case $1 in --version) echo 1 ;; install) $GET "$PLAYWRIGHT_BROWSERS_PATH" ;; esac'
+    machine.add(machine.checkout / ".venv/bin/playwright", script)
+    failed = machine.run("setup", GET="false")
+    assert failed.returncode == 0 and "could not get a browser" in failed.stderr
+    machine.run("setup", GET="mkdir")
+    assert (machine.checkout / ".venv/browsers").is_dir()
+    assert machine.run("setup").stderr == ""
+
+
 def test_a_python_without_venv_gets_it(machine):
     machine.add("python3", 'test "$2" != "import ensurepip"')
     assert machine.would_install() == {"python3-venv"}
