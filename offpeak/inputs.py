@@ -117,6 +117,8 @@ def read_input(path: str | os.PathLike[str], inputs: Inputs, *, need_networks: b
     data, name = _read(path)
     loaded = loads(data, name, options)
     scenario, warnings = loaded.scenario, list(loaded.warnings)
+    if need_networks and not scenario.switches:
+        raise InputError(f"{name}: the file has no switches")
     file = read_demands(*_read(inputs.demands), scenario) if inputs.demands else None
     if not scenario.networks and (not file.has_ends if file else need_networks):
         with within(name):

@@ -54,6 +54,13 @@ def test_check_refuses_demands_that_cannot_be_carried(run, tmp_path):
     assert "Mb/s" in err
 
 
+def test_the_wrong_kind_of_file_is_called_what_it_is(run, tmp_path):
+    assert "a scenario, not a file of demands" in run("check", CAMPUS, "--demands", CAMPUS)[2]
+    (tmp_path / "blank.yaml").write_text("version: 1")
+    code, _, err = run("plan", tmp_path / "blank.yaml")
+    assert (code, "the file has no switches" in err) == (2, True)
+
+
 def test_check_prints_the_schema(run):
     assert json.loads(run("check", "--schema")[1]) == json_schema()
 

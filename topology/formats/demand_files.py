@@ -15,7 +15,9 @@ from topology.formats.text import decode
 from topology.messages import quoted, suggestion, within
 from topology.model import Scenario
 
-_DOCUMENT = re.compile(r"\A\s*[{\[]\s*[\"'{}\[\]]|^(demands:\s*({.*)?|ratio:\s*[\d.]+\s*)$", re.M)
+_DOCUMENT = re.compile(
+    r"\A\s*[{\[]\s*[\"'{}\[\]]|^(switches:.*|demands:\s*({.*)?|ratio:\s*[\d.]+\s*)$", re.M
+)
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def by_id(rates: Any) -> tuple[Demand, ...]:
 
 def _from_document(document: object, name: str) -> DemandFile:
     """Read what PUT /demands takes, or its `demands` alone."""
+    if isinstance(document, dict) and isinstance(document.get("switches"), list):
+        raise InputError("this is a scenario, not a file of demands")
     if not isinstance(document, dict) or not document.keys() & {"demands", "ratio"}:
         return DemandFile(name, by_id(document))
     for key in document.keys() - {"demands", "ratio"}:

@@ -13,6 +13,7 @@ from dataclasses import replace
 import networkx as nx
 
 from topology.errors import InfeasibleError
+from topology.formats.limits import MAX_RATE_MBPS
 from topology.formats.resolving import CableNamer
 from topology.formats.sketch import Demand
 from topology.formats.values import label
@@ -81,7 +82,8 @@ def dimensioned(scenario: Scenario, modules_mbps: Mapping[str, float | None]) ->
         if cable.id not in modules_mbps:
             return cable
         step = modules_mbps[cable.id] or speed
-        return replace(cable, capacity_mbps=step * max(1, math.ceil(needs[cable.id] / step)))
+        count = max(1, math.ceil(needs[cable.id] / step))
+        return replace(cable, capacity_mbps=min(step * count, MAX_RATE_MBPS))
 
     scenario = replace(scenario, cables=tuple(map(sized, scenario.cables)))
     return _on(scenario, paths) if _fullest(scenario, loads) <= 1 else scenario

@@ -7,7 +7,7 @@ import unicodedata
 from decimal import Decimal
 
 from topology.errors import InputError
-from topology.formats.limits import MAX_NAME_LENGTH, MAX_RATE_MBPS
+from topology.formats.limits import MAX_NAME_LENGTH, MAX_RATE_MBPS, MIN_RATE_MBPS
 from topology.messages import quoted
 
 _CONTROL = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
@@ -114,7 +114,7 @@ def rate(value: object, *, mark: str | None = "", default_unit: Decimal = MBPS) 
         raise ValueError(f"a rate cannot be negative, and this is {quoted(value)}")
     if not number <= MAX_RATE_MBPS:
         raise ValueError(f"a rate is a finite number up to {MAX_RATE_MBPS:g}, not {quoted(value)}")
-    return abs(float(number))
+    return float(number) if number >= MIN_RATE_MBPS else 0.0  # dividing by less would overflow
 
 
 def dpid(value: object) -> int:

@@ -113,6 +113,11 @@ def test_the_unit_that_an_sndlib_file_states_is_honoured(name):
     assert (rates(scenario)["D1"], capacities(scenario)["L2"]) == ((0.2, 0.06), 0.5)
 
 
+def test_a_vanishing_module_counts_as_none():
+    scenario = edited("triangle.sndlib.txt", "( 40.00 1.00 )", "( 1e-320 1.00 )").scenario
+    assert capacities(scenario)["L3"] == 1000
+
+
 def test_demands_that_do_not_fit_are_scaled_once_and_can_be_planned():
     loaded = load(FILES / "triangle.sndlib.txt", Options(link_speed_mbps=50, ratio=0.5))
     [warning] = loaded.warnings
