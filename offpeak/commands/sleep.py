@@ -25,7 +25,9 @@ Examples:
 
 @click.command("sleep", epilog=EXAMPLES)
 @click.option("--ratio", type=float, metavar="R", help="Plan for this share of each peak demand.")
-@click.option("--demands", metavar="FILE", help="Plan for these off-peak demands: CSV or JSON.")
+@click.option(
+    "--demands", metavar="FILE", help="Off-peak demands of declared virtual links: CSV or JSON."
+)
 @planning_options
 @client_options
 def command(

@@ -70,11 +70,10 @@ export function legend() {
     node("awake"),
     node("awake", "with hosts", true),
     ...["asleep", "off", "waking", "failed", "unseen"].map((state) => node(state)),
-    route("day"),
-    route("night"),
-    html("li", { class: "break", "aria-hidden": true }),
     wire("awake", "awake, wider with load"),
     wire("awake", `over ${FULL * 100}%`, "full"),
     ...["asleep", "failed", "shut by operator"].map((state) => wire(state)),
+    route("day"),
+    route("night"),
   ];
 }

@@ -19,7 +19,8 @@ const LISTED = 500;
 const KINDS = {
   link: {
     all: ({ mapping }) => mapping.virtual_links,
-    summary: (link, state) => `${link.src} → ${link.dst}${linkNote(link, state)}`,
+    summary: (link, state) =>
+      (link.declared ? `${link.src} → ${link.dst}` : "learned") + linkNote(link, state),
     facts: linkFacts,
     hint: "Choose a virtual link to see its day and night paths.",
   },

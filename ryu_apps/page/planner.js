@@ -110,7 +110,7 @@ function describe(plan) {
     facts([
       ["Sleeps", `${switches}, ${count(plan.sleeping_links.length, "cable")}`],
       ["Moves", count(plan.moved.length, "virtual link")],
-      ["Modelled", `${number(before)} → ${watts(after)}, chassis off`],
+      ["Modelled", `${number(before)} → ${watts(after)} if chassis go off`],
       ["Idle only", watts(idle)],
       [
         "Planner",
