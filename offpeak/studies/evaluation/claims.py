@@ -174,13 +174,15 @@ def _close(results: Results) -> Claim:
     means, proven = excess.mean(axis=1), results.by_ratio("small", "exact", lambda o: o.optimal)
     return Claim(
         "1c",
-        "Algorithm 1 comes close to the optimum",
+        "Algorithm 1 comes close to the optimum on the small set-up",
         f"At every ratio, it draws on average at most {_CLOSE_PERCENT}% more than the exact model.",
         _each(means <= _CLOSE_PERCENT) if proven.all() else "inconclusive",
         f"It draws {_ends(results, excess, '% more')}, and is within {_CLOSE_PERCENT}% at "
         f"{(means <= _CLOSE_PERCENT).sum()} of {len(means)} ratios. On the worst instance it "
         f"draws {excess.max():.1f}% more. {proven.sum():.0f} of {proven.size} exact plans are "
-        "proven optimal.",
+        "proven optimal. On the large set-up, where the paper has no optimum, it draws on average "
+        f"up to {_excess(results, 'large', 'best').mean(axis=1).max():.1f}% more than our default "
+        "planner.",
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import asdict
@@ -102,12 +103,18 @@ def plot_replay(run: Replay, path: str | os.PathLike[str]) -> None:
     kind, intervals, totals = picture_format(path), run.intervals, summarise(run)
     unit, unit_s = ("days", 86_400) if totals["hours"] > 72 else ("hours", 3600)
     hours = [(i.start - intervals[0].start) / unit_s for i in intervals]
-    edges = [*hours, hours[-1] + intervals[-1].seconds / unit_s]
+    # Each interval is followed by a step up to the next, which is blank where there is a gap.
+    edges = [
+        t for at, i in zip(hours, intervals, strict=True) for t in (at, at + i.seconds / unit_s)
+    ]
+    gaps = [later - end > 1e-9 for end, later in zip(edges[1::2], [*hours[1:], 0], strict=True)]
     with canvas(12, 8) as figure:
         load, fullness, power = figure.subplots(3, sharex=True)
 
         def stairs(axes: Any, value: Callable[[Interval], float], **look: Any) -> None:
-            axes.stairs([value(i) for i in intervals], edges, **{"baseline": None, **look})
+            pairs = zip(map(value, intervals), gaps, strict=True)
+            steps = [step for v, gap in pairs for step in (v, math.nan if gap else v)]
+            axes.stairs(steps[:-1], edges, **{"baseline": None, **look})
 
         for axes in (load, fullness, power):
             band = {"fill": True, "baseline": 0, "color": GREEN, "alpha": 0.12}
@@ -132,11 +139,11 @@ def plot_replay(run: Replay, path: str | os.PathLike[str]) -> None:
         lowest = min(power_w(run, i) for i in intervals)
         room = 0.2 * (run.before_w - lowest) or 1.0
         power.set(
-            title=f"Modelled power: {totals['kwh_saved']:,.3g} of {totals['kwh_before']:,.4g} kWh "
-            "saved (the axis does not start at 0)",
+            title=f"Modelled power: {totals['kwh_saved']:,.2f} of {totals['kwh_before']:,.2f} kWh "
+            f"saved{' (the axis does not start at 0)' if lowest > room else ''}",
             ylabel="W",
             xlabel=f"{unit} since the start",
-            ylim=(lowest - room, run.before_w + room),
+            ylim=(max(0.0, lowest - room), run.before_w + room),
         )
         for axes in (load, fullness, power):
             axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, borderaxespad=0)
