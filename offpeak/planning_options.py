@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Callable
 from typing import Any, get_args
 
@@ -52,7 +53,10 @@ def planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
         given = {key: kwargs.pop(key) for key in (*(row[1] for row in _OPTIONS), "redundancy")}
         settings = {key: value for key, value in given.items() if value is not None}
         if never_sleep:
-            settings["never_sleep"] = [n.strip() for ids in never_sleep for n in ids.split(",")]
+            # A comma before a space is part of a name, as in "Washington, DC".
+            settings["never_sleep"] = [
+                n for ids in never_sleep for n in re.split(r",(?! )", ids) if n
+            ]
         for flag, key, *_ in _OPTIONS:
             if key in settings:
                 _check(flag, key, settings[key])
@@ -67,7 +71,7 @@ def planning_options(command: Callable[..., Any]) -> Callable[..., Any]:
             "--never-sleep",
             multiple=True,
             metavar="IDS",
-            help="Switches and cables that stay awake; with commas, or repeated.",
+            help="Switches and cables that stay awake, as in s3,s1-s2; may be repeated.",
         ),
         click.option(
             "--redundancy/--no-redundancy",

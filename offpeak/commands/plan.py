@@ -60,12 +60,12 @@ def command(
     with output.progress(f"Planning with {policy.method}"):
         plan = make_plan(scenario, policy)
 
-    if target:
-        output.write_atomic(target, json.dumps(plan.to_dict(), indent=2) + "\n")
     if plot:
         from offpeak.studies.drawing import draw_plan  # Matplotlib is slow to import.
 
         draw_plan(scenario, plan, plot)
+    if target:
+        output.write_atomic(target, json.dumps(plan.to_dict(), indent=2) + "\n")
     if as_json:
         output.print_json(plan.to_dict())
     else:

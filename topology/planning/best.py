@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from topology.planning import bilp
-from topology.planning.bounds import Essentials, essentials, lower_bound_uw
+from topology.planning.bounds import essentials, lower_bound_uw
 from topology.planning.budget import Budget
 from topology.planning.feasibility import overflow
 from topology.planning.night import Night
@@ -20,45 +20,32 @@ _LARGEST = 250_000
 """More would take gigabytes."""
 
 # How much `Budget.work` may pass without a saving. A second holds about two million.
-_BRIEF_PATIENCE = 40_000
 _PATIENCE_PER_SECOND = 300_000
 _FULL_PATIENCE_PER_SECOND = 1_500_000
 _CLOSE_GAP = 0.005
-"""This near the bound, too little is left to gain to spend the full patience on."""
+"""This near the bound, too little is left to gain to spend the full patience on unasked."""
+_START_SECONDS = 2.0
+"""However long the solver may take, it starts from a search that is sized for this long."""
 
 
 def best(night: Night, budget: Budget, seconds: float) -> int:
     """Improve a plan until it is proven optimal or stops improving, and return a lower bound."""
-    base = essentials(night)
-    search = Search(night, base, lower_bound_uw(night.problem, base), budget)
-    search.descend()
-    search.walk(_BRIEF_PATIENCE)
-    if bilp.size(night, base) > _TINY:
-        search.walk(min(seconds, 4) * _PATIENCE_PER_SECOND)
-    within_reach = bilp.size(night, base) <= min(_LARGEST, seconds * _SIZE_PER_SECOND)
-    if not within_reach and night.power_uw > search.bound_uw * (1 + _CLOSE_GAP):
-        search.walk(seconds * _FULL_PATIENCE_PER_SECOND)
-    search.tidy()
-    if within_reach and not search.done():
-        _solve(night, search)
-    _spare_moves(night, base, budget, _TINY)
+    search = _searched(night, budget, seconds)
+    if _within_reach(search, seconds) and not search.done():
+        _solve(search)
+    _spare_moves(search, _TINY)
     return search.bound_uw
 
 
 def exact(night: Night, budget: Budget, seconds: float) -> int:
     """Solve the paper's program, starting from a good plan, and return a lower bound."""
-    base = essentials(night)
-    search = Search(night, base, lower_bound_uw(night.problem, base), budget)
-    search.descend()
-    if bilp.size(night, base) > _TINY:
-        search.walk(min(seconds, 4) * _PATIENCE_PER_SECOND)
-    if bilp.size(night, base) > _LARGEST:
+    search = _searched(night, budget, min(seconds, _START_SECONDS))
+    if bilp.size(night, search.base) > _LARGEST:
         night.notes.append("The exact program is too large for the solver, so best planned this.")
         return max(search.bound_uw, best(night, budget, seconds))
-    search.tidy()
-    if base.free_links or night.problem.protected:
-        _solve(night, search)
-    _spare_moves(night, base, budget, 2 * _TINY)
+    if search.base.free_links or night.problem.protected:
+        _solve(search)
+    _spare_moves(search, 2 * _TINY)
     return search.bound_uw
 
 
@@ -71,17 +58,38 @@ def first_plan(night: Night, budget: Budget) -> None:
         raise overflow(night.problem, "no moves within the rules and safeguards cure this")
 
 
-def _solve(night: Night, search: Search) -> None:
-    before_uw = night.power_uw
+def _searched(night: Night, budget: Budget, seconds: float) -> Search:
+    """Search for as long as is worth it, given what the solver could do in the time."""
+    base = essentials(night)
+    search = Search(night, base, lower_bound_uw(night.problem, base), budget)
+    search.descend()
+    if bilp.size(night, base) > _TINY:
+        search.walk(min(seconds, _START_SECONDS) * _PATIENCE_PER_SECOND)
+    far = night.power_uw > search.bound_uw * (1 + _CLOSE_GAP)
+    if not _within_reach(search, seconds) and (far or seconds > _START_SECONDS):
+        search.walk(seconds * _FULL_PATIENCE_PER_SECOND)
+    search.tidy()
+    return search
+
+
+def _within_reach(search: Search, seconds: float) -> bool:
+    return bilp.size(search.night, search.base) <= min(_LARGEST, seconds * _SIZE_PER_SECOND)
+
+
+def _solve(search: Search) -> None:
+    night, before_uw = search.night, search.night.power_uw
     bound_uw = bilp.Bilp(night, search.base, search.budget).least_power()
     search.bound_uw = max(search.bound_uw, min(int(bound_uw), night.power_uw))
     if night.power_uw < before_uw:
         search.tidy()
 
 
-def _spare_moves(night: Night, base: Essentials, budget: Budget, largest: int) -> None:
+def _spare_moves(search: Search, largest: int) -> None:
     """Have the solver move fewer links, unless each that moves would in any plan as good."""
+    night, base, budget = search.night, search.base, search.budget
+    if bilp.size(night, base) > largest or budget.spent():
+        return
     usable = set(bilp.usable_cables(night, base))
     exiled = sum(not usable.issuperset(arc >> 1 for arc in home) for home in night.problem.homes)
-    if night.moves > exiled and bilp.size(night, base) <= largest and not budget.spent():
+    if night.moves > exiled:
         bilp.Bilp(night, base, budget).fewest_moves(nodes=200)

@@ -40,9 +40,9 @@ class Bilp:
     """Solving changes `night` only for the better."""
 
     def __init__(self, night: Night, base: Essentials, budget: Budget) -> None:
-        self.night, self.base, self.budget = night, base, budget
+        self.night, self.base = night, base
         problem, graph = night.problem, night.graph
-        self.program = program = Program()
+        self.program = program = Program(budget)
         cables = usable_cables(night, base)
         self.arcs = [a for c in cables for a in (2 * c, 2 * c + 1) if len(set(graph.ends(c))) > 1]
 
@@ -78,7 +78,7 @@ class Bilp:
 
     def least_power(self) -> float:
         """Return a proven lower bound in microwatts: infinite if there is no plan at all."""
-        outcome = self.program.minimise(self.watts, self.budget, self._start())
+        outcome = self.program.minimise(self.watts, self._start())
         self._adopt(outcome)
         if not math.isfinite(outcome.bound):
             return outcome.bound if self.night.overbooked() else 0
@@ -94,7 +94,7 @@ class Bilp:
             self.watts, most=(self.night.power_uw - self.base.power_uw + 0.5) / MICRO
         )
         staying = dict.fromkeys(self.stays.values(), -1)
-        self._adopt(self.program.minimise(staying, self.budget, self._start(), nodes))
+        self._adopt(self.program.minimise(staying, self._start(), nodes))
 
     def _route(self, link: int) -> None:
         problem, head, program = self.night.problem, self.night.graph.head, self.program

@@ -55,10 +55,10 @@ class _Explainer:
         night.undo(mark)
         if obstacle:
             return obstacle
-        if switch in night.blockers:
+        if night.blockers.get(switch) == links[0]:
             paper = problem.policy.method == "paper"
             among = f" with room among its {problem.policy.k} shortest" if paper else ""
-            return f"{problem.link_ids[night.blockers[switch]]} found no other way{among}"
+            return f"{problem.link_ids[links[0]]} found no other way{among}"
         if self.overtime:
             return f"{carries}: time ran out before it could be emptied"
         return f"{carries}: the planner found no moves that would save power"
@@ -92,7 +92,7 @@ class _Explainer:
         return None
 
     def _cause(self, demand: Demand, switch: int, closed: set[int]) -> str:
-        problem, room, policy = self.problem, self.night.room, self.problem.policy
+        room, policy = self.night.room, self.problem.policy
         unlimited = demand._replace(max_hops=len(room.switches))
         weightless = unlimited._replace(mbps=0.0)
         if room.shortest(weightless, closed) is None:
@@ -102,36 +102,35 @@ class _Explainer:
         if policy.max_added_hops is not None and room.shortest(unlimited, closed) is not None:
             return f"any other path passes the limit of {policy.max_added_hops} added hops"
 
-        scale, graph = 1 + policy.margin, problem.graph
-        if scale > 1 or policy.max_utilisation < 1:
-            arcs = zip(room.arcs, problem.arc_limits, graph.capacity, strict=True)
-            switches = zip(room.switches, problem.switch_limits, graph.switch_capacity, strict=True)
-            unguarded = Room(
-                graph,
-                *(
-                    [left - limit + scale * full for left, limit, full in x]
-                    for x in (arcs, switches)
-                ),
-            )
-            if unguarded.shortest(demand, closed) is not None:
-                guards = [f"the {policy.max_utilisation * 100:g}% utilisation cap"] * (
-                    policy.max_utilisation < 1
-                )
-                guards += [f"the {policy.margin * 100:g}% margin"] * (scale > 1)
-                return f"no other path has room under {' and '.join(guards)}"
+        guards = {
+            f"the {policy.max_utilisation * 100:g}% utilisation cap": policy.max_utilisation < 1,
+            f"the {policy.margin * 100:g}% margin": policy.margin > 0,
+        }
+        if any(guards.values()) and self._unguarded_room().shortest(demand, closed) is not None:
+            return f"no other path has room under {' and '.join(filter(guards.get, guards))}"
         return f"no other path through awake switches has room for {mbps(demand.mbps)}"
+
+    def _unguarded_room(self) -> Room:
+        """Return the room there would be without the cap, and with capacity to match the margin."""
+        problem, graph, room = self.problem, self.problem.graph, self.night.room
+        scale = 1 + problem.policy.margin
+
+        def widened(*columns: list[float]) -> list[float]:
+            return [left - limit + scale * full for left, limit, full in zip(*columns, strict=True)]
+
+        return Room(
+            graph,
+            widened(room.arcs, problem.arc_limits, graph.capacity),
+            widened(room.switches, problem.switch_limits, graph.switch_capacity),
+        )
 
 
 def notes(night: Night, *, cut_short: bool) -> tuple[str, ...]:
     problem = night.problem
     told = list(night.notes)
     stuck = all(s in problem.kept_switches for switches in problem.transits for s in switches)
-    if (
-        stuck
-        and any(problem.homes)
-        and not problem.any_may_move
-        and problem.policy.method != "idle"
-    ):
+    ruled = not problem.any_may_move and problem.policy.method != "idle"
+    if stuck and ruled and any(problem.homes):
         everywhere = len(problem.scenario.hosting_switches) == len(night.lit)
         cause = "Every switch hosts a node" if everywhere else "No switch on any path may sleep"
         told.append(

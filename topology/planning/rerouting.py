@@ -14,6 +14,7 @@ from topology.planning.graph import SLACK_MBPS, Route
 from topology.planning.night import Night
 from topology.planning.redundancy import protect
 
+_LAYING_WORK = 40
 _HOP_SHARE = 0.05
 """What a hop costs beside a cable: enough to keep routes short, and so leave room for others."""
 
@@ -65,12 +66,15 @@ class Attempt:
         for _ in range(8):
             while self._queue:
                 link = self._queue.popleft()
-                if not night.routes[link] and (self.budget.spent() or not self._lay(link)):
+                if self.budget.spent():
+                    return False
+                if not night.routes[link] and not self._lay(link):
                     for switch in self.closed_switches:
                         night.blockers[switch] = link
                     return False
             if problem.any_may_move:
                 self._welcome_home()
+            self.budget.work += len(night.graph.head) if problem.protected else 0
             if not protect(night, self.closed_switches, self.closed_cables):
                 return False
             strays = self._strays()
@@ -108,7 +112,7 @@ class Attempt:
         demand, home = night.problem.demands[link], night.problem.homes[link]
         if not night.may_move(link):
             return self._go_home(link)
-        self.budget.work += 40
+        self.budget.work += _LAYING_WORK
         if all(night.cable_awake(arc >> 1) for arc in home) and night.room.fits(demand, home):
             night.put(link, home)
         elif route := night.room.shortest(demand, out=night.lit):

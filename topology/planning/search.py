@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Collection
 from random import Random
-from typing import Any
 
 from topology.planning.bounds import Essentials
 from topology.planning.budget import Budget
@@ -33,7 +32,7 @@ class Search:
                 self._switches(), key=lambda s: -problem.switch_uw[s] / len(night.through(s))
             ):
                 if night.lit[switch] and not self.done():
-                    self._attempt(night.power_uw - 1, [switch], pushes=12).run()
+                    self._attempt(night.power_uw - 1, [switch], (), pushes=12).run()
             for cable in sorted(
                 self._cables(), key=lambda c: -problem.cable_uw[c] / len(night.users[c])
             ):
@@ -61,39 +60,34 @@ class Search:
         night.adopt(routes)
 
     def _step(self, best_uw: int) -> bool:
-        """Try one random change; return False if there is none to try."""
+        """Try one random change; return False if there is none to try.
+
+        The plan may end up above the best by a share of what is closed. Now and then the links
+        on something else are lifted too, so that one new route can replace two old ones.
+        """
         night, problem, rng = self.night, self.night.problem, self.rng
         switches, cables = self._switches(), self._cables()
         if not switches and not cables:
             return False
-        style: dict[str, Any] = {
-            "pushes": rng.choice((2, 8, 30)),
-            "push_cost": rng.choice((0.2, 0.6, 1.5)),
-            "noise": rng.choice((0.2, 1.0)),
-        }
-        dice = rng.random()
-        if dice < 0.05 and night.moves:
+        dice, wider = rng.random(), rng.random() < 0.3
+        if dice < 0.015 and night.moves and night.power_uw == best_uw:
             # Undoing a move wakes what it needs, which may let two other things sleep.
-            link = rng.choice(
-                [n for n in self.base.free_links if night.routes[n] != problem.homes[n]]
-            )
+            link = rng.choice(self._moved())
             home = problem.homes[link]
-            dearest = max(problem.switch_uw[night.graph.head[arc]] for arc in home)
-            if night.power_uw == best_uw and rng.random() < 0.3:
-                ceiling = best_uw + 1.5 * dearest + len(home) * 2 * problem.unit_uw
-                self._attempt(ceiling, **style).run(send_home=[link])
+            dearest_uw = max(problem.switch_uw[night.graph.head[arc]] for arc in home)
+            ceiling_uw = best_uw + 1.5 * dearest_uw + 2 * len(home) * problem.unit_uw
+            self._random_attempt(ceiling_uw).run(send_home=[link])
         elif switches and (dice < 0.5 or not cables):
-            closed = [rng.choice(switches)]
-            near = [s for link in night.relayed(closed[0])[:8] for s in self._on_route(link)]
-            lift = night.through(rng.choice(near)) if near and rng.random() < 0.3 else []
-            allowance = problem.switch_uw[closed[0]] * rng.choice((0.0, 0.1, 0.3))
-            ceiling = max(night.power_uw, best_uw + allowance)
-            self._attempt(ceiling, closed, **style).run(lift)
+            switch = rng.choice(switches)
+            near = [s for link in night.relayed(switch)[:8] for s in self._on_route(link)]
+            lift = night.through(rng.choice(near)) if near and wider else []
+            ceiling_uw = best_uw + problem.switch_uw[switch] * rng.choice((0.0, 0.1, 0.3))
+            self._random_attempt(ceiling_uw, switches=[switch]).run(lift)
         else:
             cable = rng.choice(cables)
-            lift = sorted(night.users[rng.choice(cables)]) if rng.random() < 0.3 else []
-            ceiling = max(night.power_uw, best_uw + problem.cable_uw[cable] * (rng.random() < 0.1))
-            self._attempt(ceiling, (), [cable], **style).run(lift)
+            lift = sorted(night.users[rng.choice(cables)]) if wider else []
+            ceiling_uw = best_uw + (problem.cable_uw[cable] if rng.random() < 0.1 else 0)
+            self._random_attempt(ceiling_uw, cables=[cable]).run(lift)
         return True
 
     def tidy(self) -> None:
@@ -108,15 +102,10 @@ class Search:
         while night.score != before and not self.budget.spent():
             before = night.score
             exiles: dict[frozenset[int], list[int]] = defaultdict(list)
-            for link, home in enumerate(night.problem.homes):
-                if night.routes[link] != home:
-                    exiles[frozenset(a >> 1 for a in home if not night.cable_awake(a >> 1))].append(
-                        link
-                    )
+            for link in self._moved():
+                exiles[self._asleep_at_home(link)].append(link)
             for cables, links in sorted(exiles.items(), key=lambda item: -len(item[1])):
-                if not self.budget.spent() and any(
-                    not night.cable_awake(c) for c in cables
-                ) == bool(cables):
+                if not self.budget.spent() and self._asleep_at_home(links[0]) == cables:
                     self._exchange(links)
             night.forget()
 
@@ -143,10 +132,10 @@ class Search:
     def _shorten(self) -> None:
         """Put each moved link on the shortest route that is awake and has room."""
         night, problem = self.night, self.night.problem
-        for link in self.base.free_links:
+        for link in self._moved():
+            if self.budget.spent():
+                break
             route = night.routes[link]
-            if route == problem.homes[link] or self.budget.spent():
-                continue
             mark, cables = night.mark(), [arc >> 1 for arc in route]
             night.put(link, ())
             shorter = night.room.shortest(problem.demands[link], out=night.lit)
@@ -158,33 +147,37 @@ class Search:
         night.forget()
 
     def _attempt(
-        self,
-        ceiling_uw: float,
-        switches: Collection[int] = (),
-        cables: Collection[int] = (),
-        **style: Any,
+        self, ceiling_uw: float, switches: Collection[int], cables: Collection[int], pushes: int
     ) -> Attempt:
-        return Attempt(self.night, self.budget, self.rng, ceiling_uw, switches, cables, **style)
+        return Attempt(self.night, self.budget, self.rng, ceiling_uw, switches, cables, pushes)
+
+    def _random_attempt(
+        self, ceiling_uw: float, switches: Collection[int] = (), cables: Collection[int] = ()
+    ) -> Attempt:
+        choice, ceiling_uw = self.rng.choice, max(ceiling_uw, self.night.power_uw)
+        attempt = self._attempt(ceiling_uw, switches, cables, pushes=choice((2, 8, 30)))
+        attempt.push_cost, attempt.noise = choice((0.2, 0.6, 1.5)), choice((0.2, 1.0))
+        return attempt
+
+    def _moved(self) -> list[int]:
+        routes, homes = self.night.routes, self.night.problem.homes
+        return [link for link in self.base.free_links if routes[link] != homes[link]]
+
+    def _asleep_at_home(self, link: int) -> frozenset[int]:
+        cables = (arc >> 1 for arc in self.night.problem.homes[link])
+        return frozenset(cable for cable in cables if not self.night.cable_awake(cable))
 
     def _switches(self) -> list[int]:
         return [s for s, lit in enumerate(self.night.lit) if lit and s not in self.base.switches]
 
     def _cables(self) -> list[int]:
         """Return the awake cables that the remap rule would let every user leave."""
-        night, problem = self.night, self.night.problem
-        return [
-            cable
-            for cable, users in enumerate(night.users)
-            if users
-            and cable not in self.base.cables
-            and (
-                problem.any_may_move
-                or users.isdisjoint(problem.crossing[cable])
-                or all(
-                    night.routes[link] != problem.homes[link] for link in problem.crossing[cable]
-                )
-            )
-        ]
+        night, problem, fixed = self.night, self.night.problem, self.base.cables
+        cables = [c for c, users in enumerate(night.users) if users and c not in fixed]
+        if problem.any_may_move:
+            return cables
+        routes, homes = night.routes, problem.homes
+        return [c for c in cables if all(routes[n] != homes[n] for n in problem.crossing[c])]
 
     def _on_route(self, link: int) -> list[int]:
         """Return the switches on a link's route that some plan might do without."""

@@ -26,9 +26,10 @@ class Outcome:
 class Program:
     """A minimisation over variables between 0 and 1."""
 
-    def __init__(self) -> None:
+    def __init__(self, budget: Budget) -> None:
         from ortools.linear_solver import pywraplp
 
+        self._budget, self._left_at_start_s = budget, budget.left_s()
         self._api: Any = pywraplp
         self._solver = self._api.Solver.CreateSolver("SCIP")
         self._variables: list[Any] = []
@@ -42,12 +43,14 @@ class Program:
         for variable, coefficient in terms.items():
             row.SetCoefficient(self._variables[variable], coefficient)
 
-    def minimise(
-        self, terms: Terms, budget: Budget, start: set[int] | None = None, nodes: int = -1
-    ) -> Outcome:
+    def minimise(self, terms: Terms, start: set[int] | None = None, nodes: int = -1) -> Outcome:
         """Solve, from the solution `start` if given, within the budget and `nodes` branchings."""
         solver, statuses = self._solver, self._api.Solver
-        if budget.spent():
+        # Handing a program over and freeing it take as long as building it, outside SCIP's limit.
+        budget = self._budget
+        seconds = budget.left_s() - (self._left_at_start_s - budget.left_s())
+        if seconds <= 0:
+            budget.ran_out = True
             return Outcome(None, -math.inf, optimal=False)
         objective = solver.Objective()
         objective.Clear()
@@ -60,7 +63,7 @@ class Program:
         solver.SetSolverSpecificParametersAsString(
             f"misc/catchctrlc = FALSE\nlimits/totalnodes = {nodes}\n"
         )
-        solver.SetTimeLimit(math.ceil(1000 * budget.left_s()) + 1)
+        solver.SetTimeLimit(math.ceil(1000 * seconds))
         parameters = self._api.MPSolverParameters()
         parameters.SetDoubleParam(parameters.RELATIVE_MIP_GAP, 0.0)
         with ThreadPoolExecutor(1) as pool:
@@ -71,7 +74,6 @@ class Program:
                 raise
 
         budget.ran_out |= nodes < 0 and status in (statuses.FEASIBLE, statuses.NOT_SOLVED)
-        budget.spent()
         if status not in (statuses.OPTIMAL, statuses.FEASIBLE):
             return Outcome(None, math.inf if status == statuses.INFEASIBLE else -math.inf, False)
         chosen = {n for n, v in enumerate(self._variables) if v.solution_value() > 0.5}
