@@ -240,6 +240,7 @@ class Modes:
         ctx.store.put("mode", "state", state)
         ctx.store.put("totals", "counts", dict(ctx.totals))
         ctx.log("mode", message, state=mode, reason=self.reason)
+        ctx.store.commit()  # No mode is shown that a restart would not know of.
 
     def _note(self, mode: Mode, cause: Cause) -> None:
         self.autopilot.entered(self._ctx.wall, self._ctx.policy, mode, cause)

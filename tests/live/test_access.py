@@ -10,6 +10,7 @@ import urllib.request
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
@@ -158,8 +159,8 @@ def test_hosts_cannot_invent_cables_steal_addresses_or_stop_the_app(start_lab, c
         frames.arp_request("10.9.9.9", f"0a:00:00:00:{n >> 8:02x}:{n & 255:02x}", "10.9.0.1")
         for n in range(1000)
     )
-    for frame in flood:
-        h8.send_frames([frame])
+    while burst := list(islice(flood, 100)):
+        h8.send_frames(burst)
     wait_for(lambda: "packet-ins a second: dropping the rest" in lab.controller.log, "the limit")
 
     topology = lab.api.get("/topology")
