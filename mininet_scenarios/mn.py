@@ -15,12 +15,14 @@ from mininet_scenarios.namespaces import RUN_DIR, Log, Namespaces
 from mininet_scenarios.openvswitch import allow_many_files
 from mininet_scenarios.requirements import mn_program
 from mininet_scenarios.waiting import LabError
+from mininet_scenarios.wiring import MAX_NODES
+from topology.errors import InputError
 
 OPENFLOW_PORT = 6653
 
 
 class Mn:
-    """`network` is what Mininet says that it built. `terminal` is needed for `prompt`."""
+    """`custom` is the text of a file for `--custom`. `terminal` is needed for `prompt`."""
 
     def __init__(
         self, inside: Namespaces, custom: str, arguments: list[str], datapath: str, terminal: bool
@@ -39,7 +41,7 @@ class Mn:
         env = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
         self._process = inside.spawn(
             *argv,
-            env={**env, "OFFPEAK_LAB_FDS": " ".join(map(str, passed))},
+            env={**env, "OFFPEAK_LAB": " ".join(map(str, [MAX_NODES, *passed]))},
             stdin=subprocess.PIPE,
             stdout=self._log.file,
             stderr=self._log.file,
@@ -52,6 +54,8 @@ class Mn:
     def network(self) -> dict[str, Any]:
         """Wait until the network is built, and return Mininet's description of it."""
         network: dict[str, Any] = self._answer()
+        if "refused" in network:
+            raise InputError(f"--topo: {network['refused']}")
         return network
 
     def command(self, line: str) -> str:

@@ -17,7 +17,7 @@ from mininet.topo import Topo
 def fat_tree(k: int = 4, hosts_per_edge: int | None = None) -> Topo:
     """A k-ary fat tree. Core switches are numbered first, then each pod's upper and edge ones."""
     if not isinstance(k, int) or k < 2 or k % 2:
-        raise SystemExit(f"a fat tree needs an even k of 2 or more, not {k}")
+        raise ValueError(f"a fat tree needs an even k of 2 or more, not {k}")
     topo, half = Topo(), k // 2
 
     def switches(count: int) -> list[str]:

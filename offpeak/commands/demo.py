@@ -18,7 +18,7 @@ from offpeak.inputs import Inputs, input_options, read_scenario
 from offpeak.output import json_option, note, print_json, print_table, progress, say, warn
 from offpeak.planning_options import planning_options
 from ryu_apps.launch import PROGRAMS, Manager, available_managers, manager_command
-from topology.errors import InputError
+from topology.errors import InputError, OffpeakError
 from topology.messages import counted, listed
 from topology.model import Scenario
 from topology.planning import check_demands
@@ -74,7 +74,13 @@ def command(
     with Rig(scenario, api_port=port) as lab:
         with progress(f"Starting {PROGRAMS[manager]}"):
             lab.controller.start(scenario, manager=manager)
-        outcome = run_loop(lab, scenario, note)
+        try:
+            outcome = run_loop(lab, scenario, note)
+        except OffpeakError:
+            lab.controller.check_running()
+            for line in ["The controller's log ends:", *lab.controller.log.splitlines()[-8:]]:
+                note(line)
+            raise
         page = f"{lab.controller.url}/offpeak/"
         if as_json:
             setting = {"manager": manager, "datapath": lab.datapath, "rates_divided_by": by}
@@ -103,7 +109,7 @@ def _prepare(file: str | None, inputs: Inputs, settings: dict[str, Any]) -> Scen
 
 def _print(outcome: Outcome, setting: str) -> None:
     before, idle, after = (outcome.power_w[key] or 0.0 for key in ("before", "idle_only", "after"))
-    less = f" ({1 - after / before:.0%} less)" if before else ""
+    less = f" ({100 * (1 - after / before):.2g}% less)" if before else ""
     packets = f"{outcome.packets_sent:,} sent, {outcome.packets_lost:,} lost"
     rows = [
         ("Modelled power", f"{before:,.0f} W by day, {after:,.0f} W at night{less}"),

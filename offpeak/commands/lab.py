@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 import socket
 
 import click
@@ -66,6 +67,8 @@ def command(
     The switches use the controller at 127.0.0.1:6653 if there is one; otherwise the lab starts
     one that knows FILE. It needs root and uses sudo to get it.
     """
+    if export and topo:
+        raise click.UsageError("--export takes a FILE, or nothing for the fat tree alone")
     if export:
         _export(file, inputs, shape, export)
         return
@@ -105,7 +108,7 @@ def _export(file: str | None, inputs: Inputs, shape: bool, path: str) -> None:
     write_atomic(path, custom_file(wiring))
     topo = "fattree,4" if not file else "scenario --link tc" if shape else "scenario"
     note(
-        f"sudo mn --custom {path} --topo {topo} --controller remote "
+        f"sudo mn --custom {shlex.quote(path)} --topo {topo} --controller remote "
         "--switch ovs,protocols=OpenFlow13"
     )
 

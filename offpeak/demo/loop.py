@@ -39,11 +39,11 @@ class Outcome:
     power_w: dict[str, float | None]
 
     def faults(self) -> list[str]:
+        astray = self.ports_shut != self.ports_planned
         found = {
             f"{self.packets_lost} packets were lost": self.packets_lost,
             f"{self.packets_duplicated} packets came twice": self.packets_duplicated,
-            f"{self.ports_shut} ports were shut, of {self.ports_planned} planned": self.ports_shut
-            != self.ports_planned,
+            f"{self.ports_shut} ports were shut, of {self.ports_planned} planned": astray,
             f"{self.ports_dark_after_wake} ports stayed dark": self.ports_dark_after_wake,
             "the rules are not those of the peak": not self.rules_restored,
         }

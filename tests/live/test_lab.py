@@ -2,7 +2,8 @@
 
 import pytest
 
-from mininet_scenarios.waiting import LabError, wait_for
+from mininet_scenarios.waiting import wait_for
+from topology.errors import InputError
 from topology.model import Cable, Scenario, Switch, VirtualNetwork, VirtualNode
 
 pytestmark = pytest.mark.live
@@ -123,6 +124,10 @@ def test_a_raw_frame_arrives_as_it_was_sent_and_streams_are_full_size(lab):
         wait_for(lambda: len(wire.recv(2000)) == 1514, "a full-size frame", every_s=0)
 
 
-def test_a_topology_that_mininet_refuses_is_reported_with_its_reason(start_lab):
-    with pytest.raises(LabError, match="3x3 or greater"):
-        start_lab("torus,2,2", controller=False)
+@pytest.mark.parametrize(
+    ("topo", "cause"),
+    [("torus,2,2", "3x3 or greater"), ("fattre,4", "there are fattree"), ("single,3000", "2,000")],
+)
+def test_a_topology_that_cannot_be_built_is_refused_with_the_cause(start_lab, topo, cause):
+    with pytest.raises(InputError, match=cause):
+        start_lab(topo, controller=False)
