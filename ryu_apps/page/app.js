@@ -121,8 +121,7 @@ function drawHeader({ status, topology }) {
     `Asleep: ${number(status.sleeping_switches.length)} of ${switches}, ${number(status.sleeping_links.length)} of ${cables}`,
   );
   byId("faults").hidden = !status.faults.length;
-  show(
-    byId("faults"),
-    status.faults.slice(0, 200).map((fault) => html("li", {}, fault)),
-  );
+  const total = status.faults.length > 3 ? [`${count(status.faults.length, "fault")}:`] : [];
+  const lines = [...total, ...status.faults.slice(0, 200)].map((line) => html("li", {}, line));
+  show(byId("faults"), lines);
 }

@@ -2,7 +2,7 @@
 
 import { set, xy } from "./dom.js";
 
-// With more switches in sight, only those that are chosen or have failed are named.
+// With more switches in sight, only those that matter most are named.
 const MOST_NAMES = 260;
 const ALONG_CABLE = [0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8];
 
@@ -32,7 +32,7 @@ export function placeLabels(switches, cables, at, radius, { width, height }) {
   }
 
   function name([id, { x, y }]) {
-    const { element, label, rank } = switches.get(id);
+    const { element, label, alwaysNamed } = switches.get(id);
     const [w, h] = [3.5 * label.textContent.length + 1, 6];
     const [across, down] = [radius + w + 3, radius + h + 3];
     const sides = [
@@ -42,7 +42,7 @@ export function placeLabels(switches, cables, at, radius, { width, height }) {
       [-across, 0],
     ];
     const boxes = sides.map(([dx, dy]) => ({ x: x + dx, y: y + dy, w, h }));
-    const box = (rank || seen.length <= MOST_NAMES) && claim(boxes, rank > 0);
+    const box = (alwaysNamed || seen.length <= MOST_NAMES) && claim(boxes, alwaysNamed);
     element.classList.toggle("crowded", !box);
     const place = box || boxes[0];
     set(label, { x: (place.x - x).toFixed(0), y: (place.y - y + 4).toFixed(0) });
@@ -51,6 +51,6 @@ export function placeLabels(switches, cables, at, radius, { width, height }) {
   const marked = (tag) =>
     [...cables.values()].filter(({ holder }) => holder.firstChild?.tagName === tag);
   for (const cable of marked("g")) mark(cable, true);
-  seen.sort(([a], [b]) => switches.get(b).rank - switches.get(a).rank).forEach(name);
+  seen.sort(([a], [b]) => switches.get(b).alwaysNamed - switches.get(a).alwaysNamed).forEach(name);
   for (const cable of marked("text")) mark(cable, false);
 }

@@ -82,6 +82,7 @@ export function createMap(update) {
     const dense = cables.size > DENSE;
     if (dense !== map.classList.contains("dense")) byId("show-asleep").checked = !dense;
     map.classList.toggle("dense", dense);
+    map.style.setProperty("--hairline", cables.size > 2 * DENSE ? 0.45 : 0.75);
     arrangement = arrange(topology.switches, known);
     refit();
   }

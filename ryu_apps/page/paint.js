@@ -5,6 +5,7 @@ import { cableGlyph, FULL, switchGlyph } from "./glyphs.js";
 import { chosenItem, nightPath } from "./inspector.js";
 
 const LOAD_LABELS = 12;
+const FEW = 10;
 
 /** What the choice lights up: switches, cables, and a virtual link's two paths. */
 export function focusOf(state) {
@@ -42,13 +43,14 @@ function hold(part, look, make) {
 
 export function paintSwitches(parts, { topology, preview }, focus) {
   const sleeping = preview && new Set(preview.sleeping_switches);
+  const fewFailed = topology.switches.filter(({ state }) => state === "failed").length <= FEW;
   const hosting = new Set(topology.hosts.map((host) => host.switch));
   for (const item of topology.switches) {
     const part = parts.get(item.id);
     const state = shownState(item, sleeping);
     set(part.element, { "data-state": state });
     part.element.classList.toggle("chosen", focus.switches.has(item.id));
-    part.rank = focus.switches.has(item.id) ? 2 : Number(state === "failed");
+    part.alwaysNamed = focus.switches.has(item.id) || (state === "failed" && fewFailed);
     write(part.title, `${item.id}: ${state}`);
     hold(part, `${state} ${hosting.has(item.id)}`, () => switchGlyph(state, hosting.has(item.id)));
   }

@@ -187,7 +187,7 @@ def test_large_and_geographic_networks_can_be_read(start_lab, campus, visit):
 
     declare(generators.large(0, 0.3))
     names = page.locator("#map .switch text:visible")
-    expect(names).to_have_count(50)
+    expect(names.nth(45)).to_be_visible()  # The height left by the list of faults may cost a few.
     boxes = names.evaluate_all("(all) => all.map((e) => e.getBoundingClientRect().toJSON())")
     for a, b in itertools.combinations(boxes, 2):
         across = min(a["right"], b["right"]) - max(a["left"], b["left"])
@@ -195,6 +195,8 @@ def test_large_and_geographic_networks_can_be_read(start_lab, campus, visit):
         assert min(across, down) <= 4  # Less than the halo and the line's spacing.
 
     declare(generators.waxman(0, switches=500, virtual_links=100))
+    # None of these is in the lab. That they all fail must not bury the map in names.
+    expect(drawn(page, "switch", "failed").nth(400)).to_be_attached()
     page.check("[value=switch]")
     page.fill("#filter", "s437")
     page.select_option("#choices", "s437")
