@@ -174,20 +174,22 @@ def large(options: argparse.Namespace) -> None:
         peak_rules, ours, theirs = lab.rules(), [], []
         for _ in range(5):
             night = lab.api.put("/mode", NIGHT)
-            ports = lab.shut_ports()
             time.sleep(options.dwell)
-            assert lab.api.get("/status")["mode"] == "offpeak"
+            assert (status := lab.api.get("/status"))["mode"] == "offpeak", status["reason"]
             ours.append(seconds(lambda: lab.api.put("/mode", DAY)))
             assert (lab.rules(), lab.shut_ports()) == (peak_rules, set())
             time.sleep(options.dwell)
-        total = lab.stop_streams()
         false_losses = len(re.findall(r"\) (failed|shut by operator):", lab.controller.log))
-        lab.controller.stop()
+        # With the controller gone at night, the same traffic loads the switches as before.
+        lab.api.put("/mode", NIGHT)
+        ports = lab.shut_ports()
+        lab.controller.kill()
         for _ in range(5):
             bare.set(ports, shut=True)
             time.sleep(2)
             theirs.append(seconds(lambda: bare.set(ports, shut=False)))
             time.sleep(2)
+        total = lab.stop_streams()
         ratio = statistics.median(ours) / statistics.median(theirs)
         print(f"  {len(lab.switches)} switches, {len(lab.cables)} cables")
         print(f"  {len(night['moved'])} virtual links moved, {len(ports)} ports shut")

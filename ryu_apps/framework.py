@@ -77,5 +77,5 @@ def serve_api(contexts: dict[str, Any], app: Any, address: tuple[str, int]) -> N
         def __call__(self, request: object) -> Any:
             return app
 
-    for route in ("/", "/metrics", "/offpeak", "/offpeak/", "/offpeak/{rest:.*}"):
+    for route in ("/", "/metrics", "/offpeak", "/offpeak/", "/offpeak/{rest:[\\s\\S]*}"):
         contexts["wsgi"].mapper.connect(route, controller=Mount)

@@ -133,7 +133,8 @@ class Service:
     def plan(self, demands: Mapping[str, Any], settings: Mapping[str, Any]) -> shapes.PlanBody:
         core = self._core
         core.declarations.check_settings(settings)
-        proposal = core.declarations.propose(demands)
+        proposal, night = core.declarations.propose(demands), core.modes.night or core.modes.advice
+        settings = {**night.settings, **settings} if night else settings  # As a sleep would.
         policy = core.declarations.policy_of(proposal.scenario, settings)
         if core.network.datapaths.synced():
             plan = self.offload(jobs.plan, pose(core.network, proposal, policy))

@@ -1,4 +1,4 @@
-"""Turns readings of a flow's byte counter into rates."""
+"""Turns readings of byte counters into rates."""
 
 from __future__ import annotations
 
@@ -8,6 +8,9 @@ from collections import deque
 _STALENESS_S = 0.5
 _WINDOW_S = 3.0
 _RECENT_S = 10.0
+_SHORTEST_SAMPLE_S = 0.05
+_PORT_WINDOW_S = 2.0
+_BURST_BYTES = 16_000
 
 
 def mbps(byte_count: float, seconds: float) -> float:
@@ -57,3 +60,35 @@ class Meter:
             if since + _STALENESS_S <= at <= now - _STALENESS_S
         )
         return max(rates, default=0.0)
+
+
+class PortMeter:
+    """A port's counter, which is always fresh. `mbps` is over the last `span_s` from `began_at`."""
+
+    def __init__(self) -> None:
+        self._readings: deque[tuple[float, int]] = deque()
+        self.mbps = self.mean_mbps = self.span_s = self.began_at = self._read_at = 0.0
+
+    def read(self, now: float, byte_count: int, clock_s: float | None) -> bool:
+        """Take a reading, timed by the switch if it can, and return whether it gave a new rate."""
+        readings, at = self._readings, now if clock_s is None else clock_s
+        if readings and (at < readings[-1][0] or byte_count < readings[-1][1]):
+            readings.clear()  # The counter was reset, or has wrapped.
+        if readings and at - readings[-1][0] < _SHORTEST_SAMPLE_S:
+            return False
+        readings.append((at, byte_count))
+        self.began_at, self._read_at = self._read_at, now
+        while len(readings) > 2 and readings[1][0] <= at - _PORT_WINDOW_S:
+            readings.popleft()
+        if len(readings) < 2:
+            return False
+        self.span_s = at - readings[-2][0]
+        self.mbps = mbps(byte_count - readings[-2][1], self.span_s)
+        self.mean_mbps = mbps(byte_count - readings[0][1], at - readings[0][0])
+        return True
+
+    def beyond(self, planned_mbps: float) -> float:
+        """Return the rate, but only the planned one if it is a burst or makes up for a stall."""
+        window_s = self._readings[-1][0] - self._readings[0][0]
+        ahead = self.mean_mbps > planned_mbps + mbps(_BURST_BYTES, window_s)
+        return self.mbps if ahead else min(self.mbps, planned_mbps)

@@ -11,13 +11,12 @@ from ryu_apps.core.flows import Flow, Flows
 from ryu_apps.core.hosts import Hosts
 from ryu_apps.core.mapping import Mapping
 from ryu_apps.core.messages import PortCount, PortId, ReadCounts, ReadRules, RuleCount
-from ryu_apps.core.meter import mbps
+from ryu_apps.core.meter import PortMeter
 from ryu_apps.core.night import Night
 from ryu_apps.core.rules import INGRESS
 from ryu_apps.decisions.spikes import SpikeDetector
 
 _SLOW_POLL_S = 1.0
-_SHORTEST_SAMPLE_S = 0.05
 # Acknowledgements and the like: what flows back for each bit that was planned.
 _REPLY_SHARE = 0.1
 _SUSPICIOUS = 1.1
@@ -38,12 +37,11 @@ class Monitor:
         self._ctx, self._datapaths, self._fabric = ctx, datapaths, fabric
         self._hosts, self._flows, self._mapping = hosts, flows, mapping
         self._by_port, self._by_flow = SpikeDetector(), SpikeDetector()
-        self._readings: dict[PortId, tuple[float, PortCount]] = {}
+        self._ports: dict[PortId, PortMeter] = {}
         self._ports_due: dict[int, float] = {}
         self._flows_due: dict[int, float] = {}
         self._watched: Night | None = None
         self._watched_since = 0.0
-        self.received_mbps: dict[PortId, float] = {}
         self.on_spike: Callable[[str], None] = lambda reason: None
 
     def watch(self, night: Night | None) -> None:
@@ -55,8 +53,10 @@ class Monitor:
             self._ports_due.clear()
 
     def forget(self, port: PortId) -> None:
-        self._readings.pop(port, None)
-        self.received_mbps.pop(port, None)
+        self._ports.pop(port, None)
+
+    def received_mbps(self, port: PortId) -> float:
+        return self._ports[port].mean_mbps if port in self._ports else 0.0
 
     def step(self, sleeping: Iterable[int]) -> None:
         now, timing = self._ctx.now, self._ctx.timing
@@ -77,22 +77,13 @@ class Monitor:
                 self._datapaths.send(dp.dpid, ReadRules(everything=False))
 
     def on_port_counts(self, dp: Datapath, counts: Iterable[PortCount]) -> None:
-        now = self._ctx.now
         for count in counts:
-            if count.number not in dp.ports:
-                continue
-            port = PortId(dp.dpid, count.number)
-            read_at, last = self._readings.get(port, (now, count))
-            clocks = count.clock_s, last.clock_s
-            span_s = clocks[0] - clocks[1] if clocks[0] and clocks[1] else now - read_at
-            grown = count.received_bytes - last.received_bytes
-            if last is not count and 0 <= span_s < _SHORTEST_SAMPLE_S:
-                continue
-            self._readings[port] = now, count
-            if span_s > 0 and grown >= 0:
-                self.received_mbps[port] = rate = mbps(grown, span_s)
-                if self._watched and read_at >= self._watched_since:
-                    self._judge_port(port, rate, span_s)
+            if count.number in dp.ports:
+                port = PortId(dp.dpid, count.number)
+                meter = self._ports.get(port) or self._ports.setdefault(port, PortMeter())
+                fresh = meter.read(self._ctx.now, count.received_bytes, count.clock_s)
+                if fresh and self._watched and meter.began_at >= self._watched_since:
+                    self._judge_port(port, meter)
 
     def on_rule_counts(self, counts: Iterable[RuleCount]) -> None:
         ctx = self._ctx
@@ -111,15 +102,15 @@ class Monitor:
                 rate = meter.at_least_mbps(self._watched_since)
                 self._judge_demand(self._by_flow, name, rate, planned, _SLOW_POLL_S, [flow])
 
-    def _judge_port(self, port: PortId, rate: float, span_s: float) -> None:
-        ctx, fabric = self._ctx, self._fabric
+    def _judge_port(self, port: PortId, meter: PortMeter) -> None:
+        ctx, fabric, span_s = self._ctx, self._fabric, meter.span_s
         if link := fabric.at.get(port):
             cable = fabric.substrate.cable_by_id.get(link.id)
             if cable and self._mapping.night:
                 sender = fabric.name(link.other(port).dpid)
                 name = f"cable {cable.id} from {sender}"
                 planned = self._mapping.router.booked_mbps.get((cable.id, sender), 0.0)
-                capacity = cable.capacity_from(sender)
+                capacity, rate = cable.capacity_from(sender), meter.beyond(planned)
                 self._report(
                     self._by_port.load(ctx.now, ctx.policy, name, rate, planned, capacity, span_s)
                 )
@@ -127,13 +118,14 @@ class Monitor:
         sent = {
             (host.name, other): flow
             for host in self._hosts.at.get(port, ())
-            for flow in (self._flows.of_host.get(host.name, ()) if rate else ())
+            for flow in (self._flows.of_host.get(host.name, ()) if meter.mbps else ())
             for other in (flow.src, flow.dst)
             if self._flows.between.get((host.name, other)) is flow
         }
         if not sent:
             return
         planned = sum(self._allowance(*ends) for ends in sent)
+        rate = meter.beyond(planned)
         busy = sorted(flow.id for flow in sent.values() if flow.declared or flow.measured_mbps)
         names = busy if len(busy) == 1 else sorted({host for host, _ in sent})
         self._judge_demand(self._by_port, ", ".join(names), rate, planned, span_s, sent.values())

@@ -116,7 +116,7 @@ def _cable(net: Network, cable: Cable) -> shapes.CableBody:
         ends = [link.end_at(net.fabric.dpids[switch]) for switch in (cable.a, cable.b)]
         ports = [end.number for end in ends]
         if link.state == "awake":
-            received = [round(net.monitor.received_mbps.get(end, 0.0), 3) for end in ends]
+            received = [round(net.monitor.received_mbps(end), 3) for end in ends]
     capacities = cable.capacity_from(cable.b), cable.capacity_from(cable.a)
     return shapes.CableBody(
         id=cable.id,

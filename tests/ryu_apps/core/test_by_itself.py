@@ -32,6 +32,14 @@ def test_traffic_from_before_the_night_is_no_spike(sim):
     assert mode(sim) == "offpeak"
 
 
+def test_a_burst_that_makes_up_for_a_stall_is_no_spike(sim):
+    sim.api.sleep({"demands": {"red-1": 14}}, {})
+    for mbps, seconds in [(14, 3), (0, 0.7), (28, 0.7), (14, 3)]:
+        sim.rates = {("h2", "h3"): mbps}
+        sim.run(seconds)
+    assert mode(sim) == "offpeak"
+
+
 def test_one_link_that_spikes_beside_a_larger_one_of_the_same_host_is_noticed(sim):
     sim.api.sleep({"demands": {"red-1": 10}}, {})
     sim.rates = {("h2", "h3"): 10, ("h2", "h1"): 4}
