@@ -127,7 +127,7 @@ def _print(outcome: Outcome, setting: str) -> None:
 
 def _hold(lab: Rig, scenario: Scenario, page: str) -> None:
     with suppress(KeyboardInterrupt):
-        streams, _ = start_traffic(lab, scenario)
+        streams = start_traffic(lab, scenario)
         note("")
         note(f"The lab keeps running, with off-peak traffic. Open {page}")
         note(f"or try `offpeak sleep --url {lab.controller.url}`. Ctrl-C ends it.")

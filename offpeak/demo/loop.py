@@ -12,7 +12,7 @@ from mininet_scenarios.waiting import LabError
 from offpeak.demo.rig import Rig
 from offpeak.demo.scaling import spike_rate, stream_rates
 from topology.messages import counted
-from topology.model import Scenario
+from topology.model import Path, Scenario
 from topology.policy import Policy
 
 _DAY_S, _NIGHT_S, _MORNING_S = 1.0, 2.0, 1.0
@@ -50,15 +50,18 @@ class Outcome:
         return [fault for fault, happened in found.items() if happened]
 
 
-def start_traffic(lab: Rig, scenario: Scenario) -> tuple[dict[str, Stream], dict[str, float]]:
-    """Start steady off-peak traffic, and return the streams and their rates."""
-    preview = lab.api.post("/plans", {})
-    rates = stream_rates(scenario, preview["cables"], preview["moved"])
-    return lab.stream_links(scenario, rates), rates
+def _rates(scenario: Scenario, plan: Any) -> dict[str, float]:
+    paths = {k: Path(tuple(path), tuple(plan["cables"][k])) for k, path in plan["paths"].items()}
+    return stream_rates(scenario, paths, set(plan["moved"]))
+
+
+def start_traffic(lab: Rig, scenario: Scenario) -> dict[str, Stream]:
+    """Start steady off-peak traffic, at rates that suit the night's paths."""
+    return lab.stream_links(scenario, _rates(scenario, lab.api.post("/plans", {})))
 
 
 def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outcome:
-    streams, rates = start_traffic(lab, scenario)
+    streams = start_traffic(lab, scenario)
     tell(f"Day: numbered full-size packets flow on {counted(len(streams), 'virtual link')}.")
     time.sleep(_DAY_S)
     lab.wait_mode("peak")
@@ -66,6 +69,10 @@ def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outco
 
     lab.api.put("/mode", {"mode": "offpeak"})
     plan = _plan_in_force(lab)
+    # A planner that ran out of time may have chosen other paths than in its preview.
+    rates = _rates(scenario, plan)
+    for name in streams.keys() & rates.keys():
+        streams[name].set_rate(rates[name])
     shut = lab.shut_ports()
     # The plan also moves the links that the controller has learned for replies.
     moved = [link.id for link in scenario.virtual_links if link.id in plan["moved"]]
@@ -81,7 +88,7 @@ def run_loop(lab: Rig, scenario: Scenario, tell: Callable[[str], None]) -> Outco
 
     policy = Policy().updated(scenario.policy)
     link = min(
-        (link for link in scenario.virtual_links if link.id in streams),
+        (link for link in scenario.virtual_links if link.id in streams and link.id in rates),
         key=lambda link: (link.id not in moved, -link.offpeak_mbps),
     )
     mbps = spike_rate(link, policy)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from mininet_scenarios.lab import LEAST_MBPS
 from mininet_scenarios.streams import PACKET_MBIT
-from topology.model import Scenario, VirtualLink
+from topology.model import Path, Scenario, VirtualLink
+from topology.planning.loads import cable_loads
 from topology.policy import Policy
 
 # The sum, over virtual links, of rate times switches passed: about 4,000 frames a second.
@@ -17,8 +18,8 @@ MAX_STREAMS = 400
 _MOST_MBPS = 5.0
 _SPIKE_MBPS = 10.0
 _TRICKLE_MBPS = 2 * PACKET_MBIT
-# What is sent beyond the demands takes no more than this share of any cable or switch.
-_PADDING_SHARE = 0.05
+_FULLEST = 0.8
+_JITTER_MBPS = 1.0
 
 
 def _switches_passed(link: VirtualLink) -> int:
@@ -63,34 +64,37 @@ def scaled(scenario: Scenario, by: int) -> Scenario:
 
 
 def stream_rates(
-    scenario: Scenario, night_cables: Mapping[str, Sequence[str]], moved: Sequence[str]
+    scenario: Scenario, night_paths: Mapping[str, Path], moved: Collection[str]
 ) -> dict[str, float]:
     """What to send on each virtual link; past `MAX_STREAMS`, those that move come first.
 
-    That is its off-peak demand, raised where there is room so that a gap would not go unseen.
+    That is its off-peak demand: raised where there is room, so that a gap would not go unseen,
+    and lowered on thin cables, where a frame more or less in a sample would read as a spike.
     """
     links = sorted(scenario.virtual_links, key=lambda link: link.id not in moved)[:MAX_STREAMS]
-    uses = Counter(cable for link in links for cable in night_cables[link.id])
-    ends = Counter(end for c in uses.elements() for end in _ends(scenario, c))
-    share = {}
-    for cable, count in uses.items():
-        both = _ends(scenario, cable)
-        rooms = [scenario.cable_by_id[cable].capacity_from(end) / count for end in both]
-        rooms += [scenario.switch_capacity_mbps[end] / ends[end] for end in both]
-        share[cable] = _PADDING_SHARE * min(rooms)
-    wanted = min(LEAST_MBPS, BUDGET_MBPS / sum(map(_switches_passed, links)))
-    return {
-        link.id: max(
-            link.offpeak_mbps,
-            min([wanted, *(share[cable] for cable in night_cables[link.id])]),
-            _TRICKLE_MBPS,
-        )
-        for link in links
-    }
+    least = min(LEAST_MBPS, BUDGET_MBPS / sum(map(_switches_passed, links)))
+    wanted = {link.id: max(link.offpeak_mbps, least) for link in links}
+    paths = {link.id: night_paths[link.id] for link in links}
+    through: dict[str, float] = defaultdict(float)
+    loads = cable_loads(scenario, paths, wanted)
+    for (cable, here), mbps in loads.items():
+        through[here] += mbps
+        through[scenario.cable_by_id[cable].other(here)] += mbps
+
+    def share(path: Path) -> float:
+        shares = [1.0]
+        for here, cable, there in path.hops():
+            shares.append(
+                _room(scenario.cable_by_id[cable].capacity_from(here)) / loads[cable, here]
+            )
+            shares += [_room(scenario.switch_capacity_mbps[s]) / through[s] for s in (here, there)]
+        return min(shares)
+
+    return {link: max(wanted[link] * share(path), _TRICKLE_MBPS) for link, path in paths.items()}
 
 
-def _ends(scenario: Scenario, cable: str) -> tuple[str, str]:
-    return scenario.cable_by_id[cable].a, scenario.cable_by_id[cable].b
+def _room(capacity_mbps: float) -> float:
+    return max(capacity_mbps / 2, _FULLEST * capacity_mbps - _JITTER_MBPS)
 
 
 def spike_rate(link: VirtualLink, policy: Policy) -> float:

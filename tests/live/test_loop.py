@@ -137,11 +137,16 @@ def test_plain_mininet_with_loops_sleeps_and_pingall_loses_nothing(start_lab, to
     assert lab.ping_all() == (all_pairs, 0)
     assert len(lab.api.get("/topology")["hosts"]) == len(lab.hosts)
     assert_a_broadcast_reaches_each_host_once_and_dies(lab)
+    names = list(lab.hosts)
+    pairs = list(zip(names[:3], names[::-1], strict=False))
+    keep_flowing([lab.stream(src, dst, 0.3) for src, dst in pairs])
 
     lab.api.put("/mode", NIGHT)
     night = lab.api.get("/status")
     assert night["sleeping_links"]
     assert len(lab.shut_ports()) == 2 * len(night["sleeping_links"])
+    counts = lab.stop_streams()
+    assert (counts.lost, counts.duplicates) == (0, 0)
     for host in lab.hosts.values():
         host.run("ip", "neighbour", "flush", "all")
     assert lab.ping_all() == (all_pairs, 0)
@@ -149,8 +154,11 @@ def test_plain_mininet_with_loops_sleeps_and_pingall_loses_nothing(start_lab, to
     assert lab.api.get("/status")["mode"] == "offpeak"
     assert len(lab.shut_ports()) == 2 * len(night["sleeping_links"])
 
+    keep_flowing([lab.stream(src, dst, 0.3) for src, dst in pairs])
     lab.api.put("/mode", DAY)
     assert all(port.live for port in lab.ports().values())
+    counts = lab.stop_streams()
+    assert (counts.lost, counts.duplicates) == (0, 0)
     assert lab.ping_all() == (all_pairs, 0)
 
 

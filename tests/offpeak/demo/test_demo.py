@@ -12,6 +12,7 @@ from offpeak.demo.loop import Outcome
 from ryu_apps.decisions.spikes import SpikeDetector
 from topology import generators
 from topology.planning import make_plan
+from topology.planning.loads import cable_loads
 from topology.policy import Policy
 
 
@@ -29,13 +30,22 @@ def test_scaling_fits_the_lab_and_changes_neither_the_plan_nor_the_watts(seed):
 def test_steady_traffic_stays_under_the_spike_trigger_and_the_spike_does_not():
     scenario = generators.small(0, 0.01)
     scenario = scaling.scaled(scenario, scaling.divisor(scenario))
-    cables = {link.id: link.path.cables for link in scenario.virtual_links}
-    rates, policy = scaling.stream_rates(scenario, cables, []), Policy()
+    paths = {link.id: link.path for link in scenario.virtual_links}
+    rates, policy = scaling.stream_rates(scenario, paths, []), Policy()
     for link in scenario.virtual_links:
         assert rates[link.id] >= link.offpeak_mbps
         for mbps, fires in ((rates[link.id], False), (scaling.spike_rate(link, policy), True)):
             reason = SpikeDetector().demand(0, policy, link.id, mbps, link.offpeak_mbps, 1)
             assert bool(reason) == fires
+
+
+def test_a_cable_that_scaling_made_thin_is_left_half_empty():
+    scenario = generators.large(0, 0.9)
+    scenario = scaling.scaled(scenario, scaling.divisor(scenario))
+    paths = {link.id: link.path for link in scenario.virtual_links}
+    loads = cable_loads(scenario, paths, scaling.stream_rates(scenario, paths, []))
+    fullest = max(mbps / scenario.cable_by_id[c].capacity_mbps for (c, _), mbps in loads.items())
+    assert fullest == pytest.approx(0.5)
 
 
 @pytest.mark.parametrize(
