@@ -51,7 +51,8 @@ class Limits(_Section):
 
 
 class Timing(_Section):
-    drain_s: float = Field(default=0.1, ge=0)
+    drain_s: float = Field(default=0.2, ge=0)
+    wake_drain_s: float = Field(default=0.05, ge=0)
     confirm_s: float = Field(default=5.0, gt=0)
     port_wake_s: float = Field(default=10.0, gt=0)
     switch_grace_s: float = Field(default=0.5, ge=0)

@@ -9,8 +9,9 @@ from typing import Any
 
 import eventlet
 
-from ryu_apps import wire
+from ryu_apps import decoding
 from ryu_apps.core import messages as m
+from ryu_apps.encoding import encode
 
 
 class Connection:
@@ -35,7 +36,7 @@ class Connection:
             self._changes.append(dp.xid)
         elif isinstance(message, m.Barrier):
             self._before_barrier[dp.xid], self._changes = self._changes, []
-        self._out.append(wire.encode(dp, dp.xid, message))
+        self._out.append(encode(dp.xid, message))
         if not self._sending:
             self._sending = True
             eventlet.spawn_n(self._drain)
@@ -46,7 +47,7 @@ class Connection:
         if xid is None:
             return None
         if reply.msg_type == ofp.OFPT_ERROR:
-            return m.Rejected(self._ours.pop(reply.xid), wire.cause(reply))
+            return m.Rejected(self._ours.pop(reply.xid), decoding.cause(reply))
         if reply.msg_type == ofp.OFPT_BARRIER_REPLY:
             for done in (*self._before_barrier.pop(reply.xid, ()), reply.xid):
                 self._ours.pop(done, None)
@@ -55,7 +56,7 @@ class Connection:
         if reply.flags & ofp.OFPMPF_REPLY_MORE:
             return None
         del self._ours[reply.xid]
-        return wire.listing(reply, xid, self._parts.pop(reply.xid))
+        return decoding.listing(reply, xid, self._parts.pop(reply.xid))
 
     def close(self) -> None:
         self._out.clear()

@@ -5,6 +5,7 @@ Events in, messages out. The logic is in `ryu_apps.core`.
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
@@ -12,7 +13,7 @@ from typing import Any, ClassVar
 
 import eventlet
 
-from ryu_apps import framework, startup, wire
+from ryu_apps import decoding, framework, startup
 from ryu_apps.core import messages as m
 from ryu_apps.framework import DEAD, MAIN, ofp_event, set_ev_cls
 from ryu_apps.rest import make_app
@@ -55,6 +56,7 @@ class Offpeak(framework.App):  # type: ignore[misc]
         super().start()
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
+        gc.freeze()  # Collections skip all that was imported, and so stay short.
         eventlet.spawn_n(self._runtime.run)
         eventlet.spawn_n(self._stop_when_told)
 
@@ -75,7 +77,7 @@ class Offpeak(framework.App):  # type: ignore[misc]
     @set_ev_cls(ofp_event.EventOFPPortStatus, MAIN)
     def on_port_status(self, event: Any) -> None:
         status, ofp = event.msg, event.msg.datapath.ofproto
-        message = m.PortChanged(wire.port(ofp, status.desc), status.reason == ofp.OFPPR_DELETE)
+        message = m.PortChanged(decoding.port(ofp, status.desc), status.reason == ofp.OFPPR_DELETE)
         self._runtime.received(status.datapath, message)
 
     @set_ev_cls(_REPLIES, MAIN)

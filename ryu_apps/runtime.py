@@ -119,6 +119,7 @@ class Runtime:
         self._tell_time()
         for action in self.core.step():
             self._do(action)
+        eventlet.sleep(0)  # The switches get their messages before the log gets its lines.
         for event in self.core.ctx.events_after(self._logged):
             self._logged = event["number"]
             level = logging.WARNING if event["kind"] == "warning" else logging.INFO

@@ -39,6 +39,7 @@ class Cables:
         for port in self.held.keys() & fabric.at.keys():
             fabric.at[port].logged = "asleep"
         self.wanted_asleep: Set[Link] = set()
+        self.in_use: Set[str] = set()
         self._raised = {PortId(*port) for port in ctx.store.saved("raised").get("ports", ())}
         self._dark: dict[Link, _Hold] = {}
         self.busy = False
@@ -127,8 +128,9 @@ class Cables:
                 self._try(hold, [(port_id, port)], shut)
         self._retry_dark()
 
-    def assess(self) -> None:
-        """Work out every cable's state, and log the ports whose state has changed."""
+    def assess(self) -> bool:
+        """Work out and log every cable's state. Return whether routes may have to change."""
+        revision = self._fabric.revision
         for link in self._fabric.links.values():
             state, reason = self._judge(link)
             if state == "awake":
@@ -150,6 +152,7 @@ class Cables:
                     self._ctx.log_port(names[0], end.number, names[1], state, reason)
                 if not usable:
                     link.wake_reason = "back in service"
+        return revision != self._fabric.revision
 
     def _judge(self, link: Link) -> _Verdict:
         now, place = self._ctx.now, self._fabric.place
@@ -157,20 +160,20 @@ class Cables:
         holds = [self.held[end] for end in link.ends if end in self.held]
         sleeping = bool(holds) and link in self.wanted_asleep
         for dp in switches:
-            if self._datapaths.is_lost(dp.dpid):
+            if not dp.synced and self._datapaths.is_lost(dp.dpid):
                 return "failed", f"{self._fabric.name(dp.dpid)} is not connected"
-        if any(dp.away for dp in switches):
+        if switches[0].away or switches[1].away:
             if not holds and not link.usable:
                 return link.state, link.reason
             link.wake_by = None if sleeping else now + self._ctx.timing.port_wake_s
             return ("asleep", holds[0].reason) if sleeping else ("waking", link.wake_reason)
-        if not all(dp.synced for dp in switches):
+        if not (switches[0].synced and switches[1].synced):
             heard = [self._datapaths.port(e) for e in link.ends if self._datapaths[e.dpid].synced]
             if link.state == "awake" and not holds and not all(p and p.live for p in heard):
                 return "failed", "the link is down"
             return ("asleep", holds[0].reason) if sleeping else (link.state, link.reason)
 
-        ports = [self._datapaths.port(end) for end in link.ends]
+        ports = [dp.ports.get(end.number) for dp, end in zip(switches, link.ends, strict=True)]
         for end, port in zip(link.ends, ports, strict=True):
             if port is None:
                 return "failed", f"{place(end)} is gone"
@@ -184,12 +187,14 @@ class Cables:
                 return "asleep", holds[0].reason
             return "waking", holds[0].reason  # Neither in use nor confirmed as shut.
         live = all(port and port.live for port in ports)
+        if live and not holds and link.wake_by and link.usable and link.id not in self.in_use:
+            link.crossed.update(link.ends)  # Nothing waits on it, so routine probing will do.
         if live and not holds and len(link.crossed) == 2:
             return "awake", link.wake_reason
         if link.state == "shut by operator" and now < link.shut_seen_at + _RAISING_S:
             return link.state, link.reason
         resynced_at = max(dp.synced_at for dp in switches)
-        checking = live and now < resynced_at + 2 * self._ctx.timing.lldp_s
+        checking = live and now < resynced_at + 2 * self._ctx.paced(self._ctx.timing.lldp_s)
         if link.usable and (checking or (link.wake_by is not None and now < link.wake_by)):
             return "waking", link.wake_reason
         cause = "frames do not cross the cable" if live else "the link is down"

@@ -15,6 +15,8 @@ from topology.policy import CONTROLLER_DEFAULTS
 KEPT_EVENTS = 5000
 _WARN_EVERY_S = 30.0
 _MOST_TOPICS = 200
+_LAG_FACTOR = 3.0
+_LAG_HALF_LIFE_S = 2.0
 
 
 class Context:
@@ -27,6 +29,7 @@ class Context:
         self.policy = CONTROLLER_DEFAULTS
         self.actions: list[Action] = []
         self.due_at = now
+        self._lag_s, self._lag_at = 0.0, now
         self.totals = shapes.Totals(
             sleeps=0,
             wakes=0,
@@ -43,6 +46,15 @@ class Context:
     def look_again(self, at: float | None = None) -> None:
         """Ask for a full pass over wanted against actual: now, or no later than `at`."""
         self.due_at = min(self.due_at, self.now if at is None else at)
+
+    def note_lag(self, seconds: float) -> None:
+        """Take in how long a round trip through the switches and our own queues has taken."""
+        self._lag_s, self._lag_at = max(seconds, self.paced(0.0) / _LAG_FACTOR), self.now
+
+    def paced(self, seconds: float) -> float:
+        """Stretch a period or a time-out while answers lag, or overload would feed itself."""
+        lag_s = self._lag_s * 0.5 ** ((self.now - self._lag_at) / _LAG_HALF_LIFE_S)
+        return max(seconds, _LAG_FACTOR * float(lag_s))
 
     @property
     def last_event(self) -> int:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from ryu_apps.core import messages as m
 from ryu_apps.core.context import Context
-from ryu_apps.core.rules import BASE_RULES, THROTTLE, Pair, Placed, Rule, RuleKey
+from ryu_apps.core.rules import BASE, THROTTLE, Pair, Placed, Rule, RuleKey, base_rules
 
 _RETRY_S = 2.0
 
@@ -40,7 +40,8 @@ class Datapath:
     auditing: int | None = None
     audit_is_stale: bool = False
     audited_at: float = 0.0
-    base_retry_at: float = 0.0
+    base: dict[RuleKey, Rule] = field(default_factory=lambda: base_rules(()))
+    base_due_at: float = 0.0
 
     def unconfirmed(self) -> list[m.Change]:
         return [*self.queued, *(c for b in self.batches.values() for c in b.changes.values())]
@@ -117,7 +118,7 @@ class Datapaths:
     def on_connected(self, dp: Datapath) -> None:
         if dp.connected:
             self.on_disconnected(dp)
-        dp.connected, dp.heard_at, dp.base_retry_at = True, self._ctx.now, 0.0
+        dp.connected, dp.heard_at, dp.base_due_at = True, self._ctx.now, 0.0
         self.audit(dp)
 
     def on_disconnected(self, dp: Datapath) -> None:
@@ -180,21 +181,35 @@ class Datapaths:
 
     def step(self) -> None:
         """Hang up on switches that do not answer; reading them afresh settles what they hold."""
-        now, patience = self._ctx.now, self._ctx.timing.confirm_s
+        now, patience = self._ctx.now, self._ctx.paced(self._ctx.timing.confirm_s)
         for dp in self:
             oldest = min((batch.sent_at for batch in dp.batches.values()), default=now)
             if dp.connected and now - min(oldest, dp.heard_at) > patience:
                 what = "confirm a barrier" if dp.batches else "answer"
-                cause = f"{self.name(dp.dpid)} did not {what} within {patience:g} s"
+                cause = f"{self.name(dp.dpid)} did not {what} within {patience:.3g} s"
                 if not dp.away:
                     self._ctx.warn(cause)
                     self.failures.append(cause)
                 self.hang_up(dp)
-            elif dp.synced and now >= dp.base_retry_at:
-                for rule in BASE_RULES:
-                    if dp.rules.get(rule.key) != rule:
-                        dp.base_retry_at = now + _RETRY_S
-                        self.change(dp.dpid, m.AddRule(rule))
+            elif dp.synced and now >= dp.base_due_at and not dp.batches:
+                self._lay_base(dp)
+
+    def set_cable_ports(self, ports: Iterable[m.PortId]) -> None:
+        numbers: dict[int, list[int]] = {}
+        for port in ports:
+            numbers.setdefault(port.dpid, []).append(port.number)
+        for dpid in self._all.keys() | numbers.keys():
+            if (base := base_rules(numbers.get(dpid, ()))) != self[dpid].base:
+                self[dpid].base, self[dpid].base_due_at = base, 0.0
+
+    def _lay_base(self, dp: Datapath) -> None:
+        dp.base_due_at = self._ctx.now + _RETRY_S
+        for key, rule in dp.base.items():
+            if dp.rules.get(key) != rule:
+                self.change(dp.dpid, m.AddRule(rule))
+        for key, rule in dp.rules.items():
+            if rule.cookie == BASE and key not in dp.base:
+                self.change(dp.dpid, m.DeleteRule(rule))
 
     def excuse(self, stalled_s: float) -> None:
         """Do not blame the switches for time in which the controller itself stood still."""

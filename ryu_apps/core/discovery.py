@@ -13,6 +13,7 @@ from ryu_apps.core.messages import PacketOut, PortId
 
 _FIRST_GAP_S = 0.1
 _SETTLE_S = 0.3
+_SPARE_S = 1.0
 _PROBE_LIFETIME_S = 10.0
 _PROBES_TO_FAIL = 4
 
@@ -75,7 +76,9 @@ class Discovery:
             return
         link = self._fabric.at.get(port)
         if link and link.other(port) == source:
-            sender.unanswered, sender.due_at = 0, probe[2] + self._ctx.timing.lldp_s
+            self._ctx.note_lag(self._ctx.now - probe[2])
+            sender.unanswered = 0
+            sender.due_at = probe[2] + self._ctx.paced(self._ctx.timing.lldp_s)
             if source not in link.crossed:
                 link.crossed.add(source)
                 self._ctx.look_again()
@@ -99,9 +102,11 @@ class Discovery:
             if prober.due_at > now or not self._datapaths[port.dpid].synced:
                 continue
             link = self._fabric.at.get(port)
+            if link and len(link.crossed) == 2 and now < prober.live_since + _SPARE_S:
+                continue
             if link and link.crossed and self._is_silent(link, prober):
                 link.crossed.discard(port)
-            if not link or link.other(port) in self._live or prober.live_since < now - 1:
+            if not link or link.other(port) in self._live or now > prober.live_since + _SPARE_S:
                 self._probe(port, prober)
 
     def _is_silent(self, link: Link, prober: _Prober) -> bool:
@@ -117,7 +122,7 @@ class Discovery:
         data = frames.lldp_probe(self._secret, port.dpid, port.number, now)
         self._datapaths.send(port.dpid, PacketOut((port.number,), data))
         gap_s = _FIRST_GAP_S * 2 ** min(prober.unanswered + (port in self._fabric.at), 10)
-        prober.due_at = now + min(gap_s, self._ctx.timing.lldp_s)
+        prober.due_at = now + self._ctx.paced(min(gap_s, self._ctx.timing.lldp_s))
         prober.unanswered += 1
         if prober.unanswered == _PROBES_TO_FAIL - 1:
             prober.suspect_since = now

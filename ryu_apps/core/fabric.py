@@ -181,6 +181,7 @@ class Fabric:
             for switch, port in ((cable.a, cable.a_port), (cable.b, cable.b_port))
             if port is not None
         }
+        self._datapaths.set_cable_ports(self.at)
         self._renaming_due = False
         self.revision += 1
         self.layout_revision += 1

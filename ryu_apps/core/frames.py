@@ -49,7 +49,7 @@ def is_multicast(mac: str) -> bool:
     return bool(int(mac[:2], 16) & 1)
 
 
-def _mac(text: str) -> bytes:
+def mac_bytes(text: str) -> bytes:
     return bytes.fromhex(text.replace(":", ""))
 
 
@@ -77,12 +77,14 @@ def parse(data: bytes) -> Frame | None:
 
 
 def _ethernet(dst: str, src: str, ethertype: int, payload: bytes) -> bytes:
-    return (_mac(dst) + _mac(src) + ethertype.to_bytes(2, "big") + payload).ljust(60, b"\0")
+    return (mac_bytes(dst) + mac_bytes(src) + ethertype.to_bytes(2, "big") + payload).ljust(
+        60, b"\0"
+    )
 
 
 def _arp(operation: int, src: str, src_ip: str, dst: str, dst_ip: str) -> bytes:
-    target = bytes(6) if dst == BROADCAST else _mac(dst)
-    body = _mac(src) + socket.inet_aton(src_ip) + target + socket.inet_aton(dst_ip)
+    target = bytes(6) if dst == BROADCAST else mac_bytes(dst)
+    body = mac_bytes(src) + socket.inet_aton(src_ip) + target + socket.inet_aton(dst_ip)
     return _ethernet(dst, src, ARP, _ARP_HEADER + operation.to_bytes(2, "big") + body)
 
 

@@ -17,6 +17,8 @@ from ryu_apps.core.rules import INGRESS
 from ryu_apps.decisions.spikes import SpikeDetector
 
 _SLOW_POLL_S = 1.0
+# Polls pause for this long when a wake begins, to leave it the switches and the controller.
+_WAKE_S = 1.0
 # Acknowledgements and the like: what flows back for each bit that was planned.
 _REPLY_SHARE = 0.1
 _SUSPICIOUS = 1.1
@@ -41,13 +43,14 @@ class Monitor:
         self._ports_due: dict[int, float] = {}
         self._flows_due: dict[int, float] = {}
         self._watched: Night | None = None
-        self._watched_since = 0.0
+        self._watched_since, self._waking = 0.0, False
         self.on_spike: Callable[[str], None] = lambda reason: None
 
     def watch(self, night: Night | None) -> None:
         """Judge traffic against `night` from now on."""
         if night is not self._watched:
             self._watched, self._watched_since = night, self._ctx.now
+            self._waking = night is None
             self._by_port.reset()
             self._by_flow.reset()
             self._ports_due.clear()
@@ -60,20 +63,23 @@ class Monitor:
 
     def step(self, sleeping: Iterable[int]) -> None:
         now, timing = self._ctx.now, self._ctx.timing
+        if now < self._watched_since + _WAKE_S and self._waking:
+            return
+        fast_s, slow_s = (max(s, self._ctx.paced(0.0) / 2) for s in (timing.poll_s, _SLOW_POLL_S))
         quiet, sending = set(sleeping), {port.dpid for port in self._hosts.at}
         for dp in self._datapaths.synced():
             if dp.batches:
                 continue  # Changes go first: a wake should not queue behind counters.
             if now >= self._ports_due.get(dp.dpid, 0.0):
                 fast = self._watched and dp.dpid not in quiet
-                self._ports_due[dp.dpid] = _next_beat(now, timing.poll_s if fast else _SLOW_POLL_S)
+                self._ports_due[dp.dpid] = _next_beat(now, fast_s if fast else slow_s)
                 self._datapaths.send(dp.dpid, ReadCounts())
             self._ctx.look_again(self._ports_due[dp.dpid])
             # The dpid spreads the switches' turns out.
             if now >= dp.audited_at + timing.audit_s * (0.75 + dp.dpid % 16 / 64):
                 self._datapaths.audit(dp)
             elif dp.dpid in sending and now >= self._flows_due.get(dp.dpid, 0.0):
-                self._flows_due[dp.dpid] = now + _SLOW_POLL_S
+                self._flows_due[dp.dpid] = now + slow_s
                 self._datapaths.send(dp.dpid, ReadRules(everything=False))
 
     def on_port_counts(self, dp: Datapath, counts: Iterable[PortCount]) -> None:

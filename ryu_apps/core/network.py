@@ -39,6 +39,7 @@ class Network:
         self.discovery.holds_declared_host = hosts.is_declared_port
         self.discovery.on_new_link = self._forget_ghosts
         self.wake_reason = "peak mapping"
+        self._rerouted = False
         self.sleeping: set[int] = set()
 
     def declare(self, scenario: Scenario) -> None:
@@ -60,18 +61,21 @@ class Network:
     def converge(self) -> None:
         """Take every step from actual towards wanted that can be taken now."""
         mapping, cables = self.mapping, self.cables
-        self.datapaths.step()
         self.fabric.refresh()
-        cables.assess()
+        self.datapaths.step()
         mapping.step()
         pinned = self.pinned_cables()
         cables.wanted_asleep = mapping.cables_to_sleep(pinned)
+        cables.in_use = mapping.router.users.keys()
         cables.step(
             lambda link: pinned.get(link) or mapping.woken_for.get(link.id, self.wake_reason)
         )
-        cables.assess()
+        self._rerouted = cables.assess()
+        if self._rerouted:
+            mapping.step()
+            self.ctx.look_again()
         self.reconciler.step()
-        if mapping.night and not self.reconciler.pending:
+        if mapping.night and not self.reconciler.pending and not self._rerouted:
             cables.shut(mapping.night.reason)
         self._rest_switches()
         self.discovery.step()
@@ -85,6 +89,7 @@ class Network:
             self.reconciler.pending
             or self.mapping.changed
             or self.flows.changed
+            or self._rerouted
             or self.cables.busy
             or self.chassis.busy
             or any(link.state in ("waking", "unseen") for link in self.fabric.links.values())

@@ -82,27 +82,33 @@ class Reconciler:
         if any(map(self._datapaths.is_lost, switches)):
             self.stuck.add(pair)
             return False
-        ready = all(self._datapaths[dpid].synced for dpid in switches)
-        if not ready or any(self._fabric.by_id[c].state != "awake" for c in route.cables):
+        if not all(self._datapaths[dpid].synced for dpid in switches):
             self.pending.add(pair)
             return False
         path, ingress = self._compile(route, have)
-        for wanted in (path, ingress):
-            if missing := [(place[0], r) for place, r in wanted.items() if have.get(place) != r]:
-                for dpid, rule in missing:
-                    self._datapaths.change(dpid, AddRule(rule))
-                self._drained_at.pop(pair, None)
-                self.pending.add(pair)
-                return False
+        # No packet has the new tag before the flip, so the path may go in while cables still wake.
+        awake = all(self._fabric.by_id[cable].state == "awake" for cable in route.cables)
+        if self._add(pair, path, have) or not awake or self._add(pair, ingress, have):
+            self.pending.add(pair)
+            return False
         old = {place: r for place, r in have.items() if place not in path and place not in ingress}
         if old:
-            now = self._ctx.now
-            drained_at = self._drained_at.setdefault(pair, now + self._ctx.timing.drain_s)
+            # Where no port is about to be shut, a straggler still arrives, through the controller.
+            now, timing = self._ctx.now, self._ctx.timing
+            drain_s = timing.drain_s if self._mapping.night else timing.wake_drain_s
+            drained_at = self._drained_at.setdefault(pair, now + drain_s)
             if now < drained_at:
                 self._ctx.look_again(drained_at)
                 self.pending.add(pair)
                 return False
         return self._delete(pair, old)
+
+    def _add(self, pair: Pair, wanted: Placed, have: Placed) -> bool:
+        missing = [(place[0], rule) for place, rule in wanted.items() if have.get(place) != rule]
+        for dpid, rule in missing:
+            self._datapaths.change(dpid, AddRule(rule))
+            self._drained_at.pop(pair, None)
+        return bool(missing)
 
     def _delete(self, pair: Pair, old: Placed) -> bool:
         for (dpid, _), rule in old.items():

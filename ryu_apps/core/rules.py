@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from ryu_apps.core.frames import ARP, LLDP
@@ -19,7 +19,7 @@ VLAN_PRESENT = 0x1000
 _TAGS = 4094
 
 # Priorities. Ours start at 1, so that another app's table-miss rule is never replaced.
-_MISS, _FLOW, _ARP, _OWN_ARP, _PATH, _LLDP = 1, 1000, 1010, 1020, 1030, 65000
+_MISS, _CHATTER, _FLOW, _ARP, _OWN_ARP, _PATH, _LLDP = 1, 3, 1000, 1010, 1020, 1030, 65000
 
 Match = tuple[tuple[str, object], ...]
 Pair = tuple[str, str]
@@ -80,11 +80,22 @@ def _match(**fields: object) -> Match:
 
 
 _TO_CONTROLLER = (("output", CONTROLLER),)
-BASE_RULES = (
+_ON_EVERY_SWITCH = (
     Rule(BASE, _MISS, (), _TO_CONTROLLER),
     Rule(BASE, _ARP, _match(eth_type=ARP), _TO_CONTROLLER),
     Rule(BASE, _LLDP, _match(eth_type=LLDP), _TO_CONTROLLER),
 )
+
+
+def base_rules(cable_ports: Iterable[int]) -> dict[RuleKey, Rule]:
+    """Return the rules that belong to no route.
+
+    A switch that is a Linux box sends IPv6 multicast from every port that comes up. It is dropped
+    at the far end, or it would bury the controller just when a wake needs it.
+    """
+    multicast = ("33:33:00:00:00:00", "ff:ff:00:00:00:00")
+    quiet = (Rule(BASE, _CHATTER, _match(in_port=p, eth_dst=multicast), ()) for p in cable_ports)
+    return {rule.key: rule for rule in (*_ON_EVERY_SWITCH, *quiet)}
 
 
 def throttle_rules(port: int, lifetime_s: int, *, lldp_too: bool) -> list[Rule]:

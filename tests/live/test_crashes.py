@@ -21,7 +21,7 @@ def rule_ages(lab, switch):
 
 
 def test_after_kill_9_at_any_stage_traffic_flows_and_the_restart_knows_all(start_lab, campus):
-    lab = start_lab(campus, config={"timing": {"drain_s": 1}})
+    lab = start_lab(campus, config={"timing": {"drain_s": 1, "wake_drain_s": 1}})
     streams = lab.stream_links(campus)
     streams["learned"] = lab.stream("h2", "h1", 0.3)
     peak_rules, scenario = lab.rules(), lab.api.get("/scenario")
