@@ -40,6 +40,7 @@ class Cables:
             fabric.at[port].logged = "asleep"
         self.wanted_asleep: Set[Link] = set()
         self.in_use: Set[str] = set()
+        self.send_probe: Callable[[PortId], None] = lambda port: None
         self._raised = {PortId(*port) for port in ctx.store.saved("raised").get("ports", ())}
         self._dark: dict[Link, _Hold] = {}
         self.busy = False
@@ -113,7 +114,7 @@ class Cables:
             if link and not shut and link.wake_by is None:
                 link.wake_reason = wake_reason(link)
                 link.wake_by = self._ctx.now + self._ctx.timing.port_wake_s
-                link.crossed.clear()
+                link.doubt(self._ctx.now)
             elif link and shut:
                 link.wake_by = None
             port = dp.ports.get(port_id.number)
@@ -214,6 +215,9 @@ class Cables:
         self._ctx.store.put("shut", f"{port.dpid}:{port.number}", None)
         if link:
             link.wake_by = self._ctx.now + self._ctx.timing.port_wake_s
+            if link.id in self.in_use and link.other(port) not in self.held:
+                for end in link.ends:  # Frames often cross before the switch reports the link.
+                    self.send_probe(end)
             self._dark[link] = _Hold("", tries=1, retry_at=self._ctx.now + 2 * _RETRY_S)
 
     def _try(self, hold: _Hold, ports: list[tuple[PortId, Port]], shut: bool) -> None:

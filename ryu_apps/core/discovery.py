@@ -45,7 +45,7 @@ class Discovery:
         elif not live and port in self._live:
             del self._live[port]
             if link:
-                link.crossed.clear()
+                link.doubt(self._ctx.now)
 
     def on_synced(self, dp: Datapath) -> None:
         """Probe afresh: the switch may have been cabled anew while it was gone."""
@@ -70,19 +70,15 @@ class Discovery:
         probe = frames.read_probe(self._secret, data)
         if probe is None or not 0 <= self._ctx.now - probe[2] <= _PROBE_LIFETIME_S:
             return
-        source = PortId(probe[0], probe[1])
+        source, link = PortId(probe[0], probe[1]), self._fabric.at.get(port)
+        if link and link.other(port) == source:
+            if probe[2] >= link.doubted_at:
+                self._on_crossing(link, source, probe[2])
+            return
         sender, receiver = self._live.get(source), self._live.get(port)
         if not sender or not receiver or source.dpid == port.dpid or probe[2] < sender.live_since:
             return
-        link = self._fabric.at.get(port)
-        if link and link.other(port) == source:
-            self._ctx.note_lag(self._ctx.now - probe[2])
-            sender.unanswered = 0
-            sender.due_at = probe[2] + self._ctx.paced(self._ctx.timing.lldp_s)
-            if source not in link.crossed:
-                link.crossed.add(source)
-                self._ctx.look_again()
-        elif self.holds_declared_host(port) or self.holds_declared_host(source):
+        if self.holds_declared_host(port) or self.holds_declared_host(source):
             places = f"{self._fabric.place(source)} and {self._fabric.place(port)}"
             self._ctx.warn(f"LLDP passes between {places}, where a host is declared: not a cable")
         elif sender.heard_from == port:  # A cable counts only when both directions agree.
@@ -109,6 +105,19 @@ class Discovery:
             if not link or link.other(port) in self._live or now > prober.live_since + _SPARE_S:
                 self._probe(port, prober)
 
+    def send_probe(self, port: PortId) -> None:
+        data = frames.lldp_probe(self._secret, port.dpid, port.number, self._ctx.now)
+        self._datapaths.send(port.dpid, PacketOut((port.number,), data))
+
+    def _on_crossing(self, link: Link, source: PortId, sent_at: float) -> None:
+        ctx = self._ctx
+        ctx.note_lag(ctx.now - sent_at)
+        if sender := self._live.get(source):
+            sender.unanswered, sender.due_at = 0, sent_at + ctx.paced(ctx.timing.lldp_s)
+        if source not in link.crossed:
+            link.crossed.add(source)
+            ctx.look_again()
+
     def _is_silent(self, link: Link, prober: _Prober) -> bool:
         """Blame the cable only if both switches have answered since several probes went missing."""
         switches = [self._datapaths[end.dpid] for end in link.ends]
@@ -119,8 +128,7 @@ class Discovery:
 
     def _probe(self, port: PortId, prober: _Prober) -> None:
         now = self._ctx.now
-        data = frames.lldp_probe(self._secret, port.dpid, port.number, now)
-        self._datapaths.send(port.dpid, PacketOut((port.number,), data))
+        self.send_probe(port)
         gap_s = _FIRST_GAP_S * 2 ** min(prober.unanswered + (port in self._fabric.at), 10)
         prober.due_at = now + self._ctx.paced(min(gap_s, self._ctx.timing.lldp_s))
         prober.unanswered += 1

@@ -38,8 +38,14 @@ class Link:
     """Traffic that has another way returns only from this time, in case it fails again."""
     crossed: set[PortId] = field(default_factory=set)
     """The ends whose probes have arrived since it last came up."""
+    doubted_at: float = 0.0
     wake_by: float | None = None
     wake_reason: str = "back in service"
+
+    def doubt(self, now: float) -> None:
+        """From `now`, only fresh probes show that it works."""
+        self.crossed.clear()
+        self.doubted_at = now
 
     def other(self, end: PortId) -> PortId:
         return self.ends[1] if end == self.ends[0] else self.ends[0]

@@ -38,6 +38,7 @@ class Network:
         self.monitor = Monitor(ctx, datapaths, fabric, hosts, self.flows, self.mapping)
         self.discovery.holds_declared_host = hosts.is_declared_port
         self.discovery.on_new_link = self._forget_ghosts
+        self.cables.send_probe = self.discovery.send_probe
         self.wake_reason = "peak mapping"
         self._rerouted = False
         self.sleeping: set[int] = set()
