@@ -14,6 +14,7 @@ from ryu_apps.core.controller import Controller
 from ryu_apps.core.declarations import Proposal
 from ryu_apps.core.modes import Sleep, Ticket
 from ryu_apps.core.problem import pose
+from topology.errors import OffpeakError
 from topology.formats.scenario import to_document
 from topology.messages import unknown
 from topology.model import Scenario
@@ -160,6 +161,8 @@ class Service:
         """Changes take turns, and wait for a transition to end. Only a wake does not queue."""
         with self._loop.lock:
             self._loop.wait(lambda: self._core.modes.idle)
+            if not self._core.ctx.store.commit():
+                raise OffpeakError(self._core.ctx.store.error)
             yield
 
     def _declare(self, scenario: Scenario, what: str) -> None:

@@ -81,6 +81,16 @@ class Cables:
                             self._fabric.name(dp.dpid), port.number, None, "awake", reason
                         )
 
+    def ours(self) -> list[PortId]:
+        """Return the ports that we hold, but for those that their switch says are gone."""
+        datapaths = self._datapaths
+        return [p for p in self.held if not datapaths[p.dpid].synced or datapaths.port(p)]
+
+    def forget_gone(self, before: float) -> None:
+        for port in self.held.keys() - self.ours():
+            if port not in self._fabric.at or self._fabric.at[port].since < before:
+                self._release(port)
+
     def retry_now(self) -> None:
         for hold in (*self.held.values(), *self._dark.values()):
             hold.tries, hold.retry_at = 0, 0.0
@@ -126,6 +136,8 @@ class Cables:
                 self._reached(port_id, hold, link, shut)
             elif journalled or not shut:
                 self.busy |= port_id not in self._datapaths.refused_ports
+                if shut and link and link.logged == "asleep":
+                    self._ctx.warn(f"{self._fabric.place(port_id)} was found up; shutting it again")
                 self._try(hold, [(port_id, port)], shut)
         self._retry_dark()
 
@@ -206,13 +218,16 @@ class Cables:
         saved = {"port": port, "reason": reason}
         self._ctx.store.put("shut", f"{port.dpid}:{port.number}", saved, durable=True)
 
+    def _release(self, port: PortId) -> None:
+        del self.held[port]
+        self._ctx.store.put("shut", f"{port.dpid}:{port.number}", None)
+
     def _reached(self, port: PortId, hold: _Hold, link: Link | None, shut: bool) -> None:
         self._datapaths.refused_ports.pop(port, None)
         if shut:
             hold.confirmed, hold.tries, hold.retry_at = True, 0, 0.0
             return
-        del self.held[port]
-        self._ctx.store.put("shut", f"{port.dpid}:{port.number}", None)
+        self._release(port)
         if link:
             link.wake_by = self._ctx.now + self._ctx.timing.port_wake_s
             if link.id in self.in_use and link.other(port) not in self.held:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from itertools import islice
+from itertools import takewhile
 from typing import Any
 
 from ryu_apps import shapes
@@ -40,6 +40,8 @@ class Context:
         )
         self.totals.update(store.saved("totals").get("counts", {}))
         saved = sorted(store.saved("event").values(), key=lambda event: event["number"])
+        for event in saved[:-KEPT_EVENTS]:
+            store.put("event", event["number"], None)
         self._events: deque[shapes.Event] = deque(saved, maxlen=KEPT_EVENTS)
         self._warned_at: dict[str, float] = {}
 
@@ -61,8 +63,7 @@ class Context:
         return self._events[-1]["number"] if self._events else 0
 
     def events_after(self, number: int) -> list[shapes.Event]:
-        first = self._events[0]["number"] if self._events else 0
-        return list(islice(self._events, min(max(0, number + 1 - first), KEPT_EVENTS), None))
+        return list(takewhile(lambda e: e["number"] > number, reversed(self._events)))[::-1]
 
     def log(self, kind: Any, message: str, **fields: Any) -> None:
         number = self.last_event + 1
@@ -78,10 +79,11 @@ class Context:
             state=fields.get("state"),
             reason=fields.get("reason"),
         )
-        if len(self._events) == KEPT_EVENTS:
+        if len(self._events) == KEPT_EVENTS and not self.store.error:
             self.store.put("event", self._events[0]["number"], None)
         self._events.append(event)
-        self.store.put("event", number, event)
+        if not self.store.error:  # On a full disk, lines must not pile up in memory.
+            self.store.put("event", number, event)
 
     def log_port(
         self, switch: str, port: int, neighbour: str | None, state: str, reason: str

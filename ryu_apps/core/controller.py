@@ -94,8 +94,8 @@ class Controller:
         forecast = modes.autopilot.forecast() if current.measured else None
         fresh = Proposal(self.declarations.scenario)
         # What the policy has just changed outranks the request that began this night.
-        after = self.ctx.policy.model_dump(mode="json", include=set(current.settings))
-        old = before.model_dump(mode="json", include=set(current.settings))
+        names = current.settings.keys() - {"never_sleep"}
+        old, after = (p.model_dump(mode="json", include=names) for p in (before, self.ctx.policy))
         settings = {name: value for name, value in after.items() if value != old[name]}
         return modes.sleep(Sleep(fresh, what, "auto", settings, forecast, required=True))
 

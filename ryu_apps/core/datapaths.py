@@ -12,6 +12,7 @@ from ryu_apps.core.context import Context
 from ryu_apps.core.rules import BASE, THROTTLE, Pair, Placed, Rule, RuleKey, base_rules
 
 _RETRY_S = 2.0
+_REREAD_S = 0.5
 
 
 @dataclass
@@ -115,6 +116,11 @@ class Datapaths:
             dp.auditing = self.send(dp.dpid, m.ReadRules(everything=True))
             dp.audit_is_stale, dp.audited_at = bool(dp.batches), self._ctx.now
 
+    def suspect(self, dpid: int) -> None:
+        """A rule may be missing: read the table, unless that was just done."""
+        if self._ctx.now > self[dpid].audited_at + _RETRY_S / 2:
+            self.audit(self[dpid])
+
     def on_connected(self, dp: Datapath) -> None:
         if dp.connected:
             self.on_disconnected(dp)
@@ -171,6 +177,7 @@ class Datapaths:
             return
         actual = {rule.key: rule for rule in rules if rule.ours and rule.cookie != THROTTLE}
         if dp.synced and actual != dp.rules:
+            dp.base_due_at = 0.0
             self._ctx.warn(f"rules of ours on {self.name(dp.dpid)} were changed; putting them back")
         for rule in [rule for key, rule in dp.rules.items() if actual.get(key) != rule]:
             self._erase(dp, rule)
@@ -184,6 +191,7 @@ class Datapaths:
         now, patience = self._ctx.now, self._ctx.paced(self._ctx.timing.confirm_s)
         for dp in self:
             oldest = min((batch.sent_at for batch in dp.batches.values()), default=now)
+            oldest = min(oldest, now if dp.auditing is None else dp.audited_at)
             if dp.connected and now - min(oldest, dp.heard_at) > patience:
                 what = "confirm a barrier" if dp.batches else "answer"
                 cause = f"{self.name(dp.dpid)} did not {what} within {patience:.3g} s"
@@ -193,6 +201,8 @@ class Datapaths:
                 self.hang_up(dp)
             elif dp.synced and now >= dp.base_due_at and not dp.batches:
                 self._lay_base(dp)
+            elif not dp.synced and not dp.batches and now > dp.audited_at + _REREAD_S:
+                self.audit(dp)  # The first reading was refused, or overtaken by a change.
 
     def set_cable_ports(self, ports: Iterable[m.PortId]) -> None:
         numbers: dict[int, list[int]] = {}
@@ -215,6 +225,7 @@ class Datapaths:
         """Do not blame the switches for time in which the controller itself stood still."""
         for dp in self:
             dp.heard_at += stalled_s
+            dp.audited_at += stalled_s
             for batch in dp.batches.values():
                 batch.sent_at += stalled_s
 

@@ -81,30 +81,33 @@ class Declarations:
             if "demands" not in demands:
                 return Proposal(self.scenario)
             return self._split(with_demands(self._with_learned(), demands["demands"]))
-        try:
-            base = self.scenario if self.scenario.networks else self.with_discovered()
-            return Proposal(with_demand_file(base, demands, "the body"))
-        except InputError as error:
+        scenario, errors = self.scenario, []
+        # Rows become a network of their own only where that would capture no host.
+        if scenario.networks or not self._net.hosts.by_name:
             try:
-                return self._split(with_demand_file(self._with_learned(), demands, "the body"))
-            except InputError:
-                raise error from None
+                base = scenario if scenario.networks else self.with_discovered()
+                return Proposal(with_demand_file(base, demands, "the body"))
+            except InputError as error:
+                errors.append(error)
+        try:
+            return self._split(with_demand_file(self._with_learned(), demands, "the body"))
+        except InputError as error:
+            raise [*errors, error][0] from None
 
     def _with_learned(self) -> Scenario:
         mapping = self._net.mapping
         learned = tuple(
-            VirtualLink(f.id, "", f.src, f.dst, *mapping.ends(f), offpeak_mbps=_UNSTATED)
+            VirtualLink(f.id, f.network, f.src, f.dst, *mapping.ends(f), offpeak_mbps=_UNSTATED)
             for f in mapping.flows()
             if not f.declared
         )
         networks = (*self.scenario.networks, VirtualNetwork("", links=learned))
-        return replace(self.scenario, networks=networks)
+        return replace(self.with_discovered(), networks=networks)
 
-    @staticmethod
-    def _split(scenario: Scenario) -> Proposal:
+    def _split(self, scenario: Scenario) -> Proposal:
         *declared, learned = scenario.networks
         stated = {v.id: v.offpeak_mbps for v in learned.links if v.offpeak_mbps != _UNSTATED}
-        return Proposal(replace(scenario, networks=tuple(declared)), stated)
+        return Proposal(replace(self.scenario, networks=tuple(declared)), stated)
 
     def _apply(self, scenario: Scenario) -> None:
         self._ctx.policy = self.policy_of(scenario, {})

@@ -100,6 +100,8 @@ class Discovery:
             link = self._fabric.at.get(port)
             if link and len(link.crossed) == 2 and now < prober.live_since + _SPARE_S:
                 continue
+            if link and port in link.crossed and prober.unanswered >= _PROBES_TO_FAIL - 2:
+                self._datapaths.suspect(link.other(port).dpid)
             if link and link.crossed and self._is_silent(link, prober):
                 link.crossed.discard(port)
             if not link or link.other(port) in self._live or now > prober.live_since + _SPARE_S:

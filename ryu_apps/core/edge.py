@@ -90,11 +90,14 @@ class Edge:
             return True
         if frame.asks_for and frame.asks_for != frame.src_ip and frame.src_ip:
             target = self._hosts.by_ip.get((src.network, frame.asks_for))
-            if target and target.declared and not target.at:
+            if target and not target.at:
                 self.search_soon()
-                if target.declared.ip_is_given:
-                    return False
-            elif target and target.mac and target.at != port and self._can_answer_for(target):
+                return False
+            if target is None:
+                # It may be a declared host that has not been found, or not under this address.
+                unfound = (h for h in self._hosts.by_end.values() if not h.at)
+                self._ask([h for h in unfound if h.network == src.network], frame.asks_for)
+            elif target.mac and target.at != port and self._can_answer_for(target):
                 self._send([port], frames.arp_reply(frame, target.mac, frame.asks_for))
                 return True
         dst = self._hosts.by_mac.get(frame.dst)
@@ -125,15 +128,17 @@ class Edge:
     def _search(self) -> None:
         """Ask declared hosts for their MAC, so that their rules stand before their first packet."""
         long_ago = self._ctx.now - _ARP_TRUST_S
-        hosts = [h for h in self._hosts.by_end.values() if not h.at or h.seen_at < long_ago]
+        self._ask([h for h in self._hosts.by_end.values() if not h.at or h.seen_at < long_ago])
+
+    def _ask(self, hosts: list[Host], ip: str | None = None) -> None:
         ports = self._discovery.host_ports() if hosts else []
         for host in hosts:
-            if (declared := host.declared) and host.ip:
+            if (declared := host.declared) and (wanted := ip or host.likely_ip):
                 dpid = self._fabric.dpids[declared.switch]
                 here = [p for p in ports if p.dpid == dpid and declared.port in (None, p.number)]
                 if declared.port is None:
                     here = [p for p in here if p == host.at or not self._hosts.is_declared_port(p)]
-                self._send(here, frames.arp_request(host.ip))
+                self._send(here, frames.arp_request(wanted))
 
     def _send(self, ports: Iterable[PortId], data: bytes) -> None:
         numbers: defaultdict[int, list[int]] = defaultdict(list)

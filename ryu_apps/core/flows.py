@@ -26,7 +26,9 @@ class Flow:
     stated_mbps: float | None = None
     """A learned link's off-peak demand, if one was given."""
     active_at: float = 0.0
-    meters: tuple[Meter, Meter] = field(default_factory=lambda: (Meter(), Meter()))
+    inherited_mbps: float = 0.0
+    """What tonight's plan allowed these hosts under the id that their flow had before."""
+    meters: list[Meter] = field(default_factory=lambda: [Meter(), Meter()])
     """The bytes from `src`, and those from `dst` if the link runs both ways."""
 
     @property
@@ -71,18 +73,27 @@ class Flows:
 
     def declare(self, scenario: Scenario) -> None:
         old = list(self.by_id.values())
-        meters = {(flow.id, flow.src, flow.dst): flow.meters for flow in old}
         for flow in old:
             self.remove(flow)
         for link in scenario.virtual_links:
             src, dst = (self._hosts.by_end[link.network, end].name for end in (link.src, link.dst))
-            flow = Flow(link.id, link.network, src, dst, link, home=link.path)
-            flow.meters = meters.get((link.id, src, dst), flow.meters)
-            self._add(flow)
+            self._add(Flow(link.id, link.network, src, dst, link, home=link.path))
         for flow in old:
             free = flow.id not in self.by_id and (flow.src, flow.dst) not in self.between
             if not flow.declared and free and self._has_both_hosts(flow):
                 self._add(flow)
+                self.save(flow)
+
+    def carry_over(self, old: Flow, side: int, src: Host, dst: Host, planned_mbps: float) -> None:
+        """Keep two machines connected, and what was measured of them, under their new names."""
+        flow = self.between.get((src.name, dst.name))
+        if flow is None and not old.declared and src.network == dst.network:
+            flow = self.connect(src, dst)
+        if flow and flow is not old:
+            flow.meters[flow.src != src.name] = old.meters[side]
+            flow.inherited_mbps = planned_mbps
+            if not flow.declared and not old.declared:
+                flow.home, flow.stated_mbps = old.home, old.stated_mbps
                 self.save(flow)
 
     def connect(self, src: Host, dst: Host) -> Flow | None:

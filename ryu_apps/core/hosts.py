@@ -17,7 +17,10 @@ DEFAULT_NETWORK = "default"
 
 @dataclass(eq=False)
 class Host:
-    """A learned host's name is its MAC. `ip_heard_at` is when its own ARP last vouched for `ip`."""
+    """A learned host's name is its MAC. `ip_heard_at` is when its own ARP last vouched for `ip`.
+
+    `ip` was given or heard. The address that a declared host has by default is only a guess.
+    """
 
     name: str
     network: str
@@ -27,6 +30,20 @@ class Host:
     at: PortId | None = None
     seen_at: float = float("-inf")
     ip_heard_at: float | None = None
+
+    @property
+    def likely_ip(self) -> str | None:
+        return self.ip or (self.declared.ip if self.declared else None)
+
+    @property
+    def in_doubt(self) -> bool:
+        return self.seen_at == float("-inf")
+
+    def reset(self) -> None:
+        """Go back to what is declared of it."""
+        if declared := self.declared:
+            self.mac, self.at = declared.mac and declared.mac.lower(), None
+            self.ip = declared.ip if declared.ip_is_given else None
 
     def doubt(self) -> None:
         """Its link has changed, so another machine may have its place."""
@@ -60,8 +77,9 @@ class Hosts:
         self.by_name, self.by_mac, self.by_ip, self.at = {}, {}, {}, {}
         self.by_end, self._on_switch, self._declared_ports = {}, {}, {}
         for end, declared in declared_hosts(scenario).items():
-            dpid, mac = self._fabric.dpids[declared.switch], declared.mac
-            host = Host(declared.name, declared.network, declared, mac and mac.lower(), declared.ip)
+            dpid = self._fabric.dpids[declared.switch]
+            host = Host(declared.name, declared.network, declared)
+            host.reset()
             if declared.port is not None:
                 self._declared_ports[PortId(dpid, declared.port)] = declared.network
                 host.at = PortId(dpid, declared.port) if host.mac else None
@@ -71,7 +89,14 @@ class Hosts:
         for old in sorted(known, key=lambda host: host.name == host.mac):
             if old.at and old.mac:
                 was_declared = old.name != old.mac
-                self._settle(old.at, old.mac, old.ip, learn=not was_declared, quietly=True)
+                new = self._settle(old.at, old.mac, old.ip, learn=not was_declared, quietly=True)
+                if new:
+                    free = old.ip and not self._owner(new.network, old.ip)
+                    self._update(
+                        new, old.mac, new.ip or (old.ip if free else None), old.at, quietly=True
+                    )
+                    if old.declared or not was_declared:
+                        new.seen_at, new.ip_heard_at = old.seen_at, old.ip_heard_at
 
     def switch_of(self, host: Host) -> str:
         if host.declared:
@@ -111,7 +136,7 @@ class Hosts:
         self._unindex(host)
         self._ctx.store.put("host", host.name, None)
         if host.declared:
-            host.mac, host.at = host.declared.mac and host.declared.mac.lower(), None
+            host.reset()
             self._index(host)
 
     def forget_port(self, port: PortId) -> None:
@@ -128,16 +153,21 @@ class Hosts:
             (h for h in self._on_switch.get(port.dpid, ()) if self._is(h, port, mac, ip)), None
         )
         if known and known.declared and known is not owner:
-            self._refuse(port, mac, known)
-            return None
+            if not owner or known.declared.mac or not known.in_doubt:
+                self._refuse(port, mac, known)
+                return None
+            self.forget(known)  # The machine has been moved to another declared port.
         if owner:
             # What else was learned on this port was learned under another network.
             for other in [known, *self.at.get(port, ())]:
                 learned = other and not other.declared and other.name in self.by_name
                 if other and learned and (other is known or other.network != owner.network):
                     self.forget(other)
-            given = owner.declared and owner.declared.ip_is_given
-            self._update(owner, mac, owner.ip if given else ip or owner.ip, port, quietly=quietly)
+            if owner.mac not in (None, mac):
+                self.forget(owner)
+            if not owner.ip and ip and not self._owner(owner.network, ip):
+                owner.ip = ip
+            self._update(owner, mac, owner.ip, port, quietly=quietly)
             return owner
         if known and known.at == port:
             return known
@@ -156,7 +186,8 @@ class Hosts:
         if declared.mac:
             return mac == declared.mac.lower()
         by_port_alone = declared.port is not None and not declared.ip_is_given
-        return ip == host.ip or (by_port_alone and host.at is None and ip is not None)
+        vacant = host.at is None or host.in_doubt
+        return ip == host.likely_ip or (by_port_alone and vacant and ip is not None)
 
     def _learn(
         self, port: PortId, mac: str, ip: str | None, known: Host | None, quietly: bool
@@ -189,7 +220,7 @@ class Hosts:
             suspects = [host for host in self.by_end.values() if host.ip == ip]
         else:
             suspects = [self.by_ip[network, ip]] if (network, ip) in self.by_ip else []
-        return next((h for h in suspects if h.declared and (h.declared.ip_is_given or h.at)), None)
+        return next((h for h in suspects if h.declared), None)
 
     def _refuse(self, port: PortId, address: str, owner: Host) -> None:
         place = self._fabric.place(port)

@@ -9,8 +9,6 @@ from ryu_apps.core.network import Network
 from ryu_apps.core.rules import LAST_PHYSICAL_PORT
 from ryu_apps.core.throttle import Throttle
 
-_AUDIT_GAP_S = 1.0
-
 
 class Inbox:
     """`found_old_rules` says that a switch held rules of ours though the journal was empty."""
@@ -119,7 +117,7 @@ class Inbox:
         elif link is None:
             net.edge.on_frame(port, frame)
         elif net.edge.rescue(frame):
-            self._suspect_missing_rule(dp)
+            net.datapaths.suspect(dp.dpid)
         elif frame.housekeeping or net.edge.is_own(port, frame):
             return
         elif frame.tagged and frame.src in net.hosts.by_mac:
@@ -129,10 +127,6 @@ class Inbox:
         elif frame.ethertype == frames.ARP and all(net.datapaths[e.dpid].synced for e in link.ends):
             net.fabric.forget_link(link)  # The cable is gone, and a host has its port.
             net.edge.on_frame(port, frame)
-
-    def _suspect_missing_rule(self, dp: Datapath) -> None:
-        if self._ctx.now > dp.audited_at + _AUDIT_GAP_S:
-            self._net.datapaths.audit(dp)
 
 
 def _describe(port: m.Port | None) -> tuple[str, str]:

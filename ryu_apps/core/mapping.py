@@ -9,12 +9,14 @@ from ryu_apps.core.context import Context
 from ryu_apps.core.fabric import Fabric, Link
 from ryu_apps.core.flows import Flow, Flows
 from ryu_apps.core.hosts import Host, Hosts
+from ryu_apps.core.messages import PortId
 from ryu_apps.core.night import Night
 from ryu_apps.core.routing import Router
 from ryu_apps.core.rules import Hop, Pair, Route
 from topology.model import Path
 
 _LONGEST_HOLD_S = 3600.0
+_PATIENCE_S = 0.4
 
 
 class Mapping:
@@ -32,6 +34,8 @@ class Mapping:
         self._revision = self._layout_revision = -1
         self._recheck_at = math.inf
         self._afresh = False
+        self._cut_at: dict[Flow, float] = {}
+        self._stranded: str | None = None
         self._kept_until: dict[str, float] = {}
         self._times_woken: dict[str, int] = {}
 
@@ -49,6 +53,9 @@ class Mapping:
     def ends(self, flow: Flow) -> tuple[str, str]:
         hosts = self._hosts
         return hosts.switch_of(hosts.by_name[flow.src]), hosts.switch_of(hosts.by_name[flow.dst])
+
+    def ports_of(self, pair: Pair) -> tuple[PortId | None, ...]:
+        return tuple(self._hosts.by_mac[mac].at for mac in pair)
 
     def planned_mbps(self, flow: Flow) -> float:
         """Return the rate that room is kept for, in the present mode."""
@@ -73,11 +80,16 @@ class Mapping:
             flows.changed.update(flows.by_id.values())
             self._recheck_at = math.inf
         self._revision, self._layout_revision = fabric.revision, fabric.layout_revision
+        stopgaps = self._find_stopgaps()
+        flows.changed.update(stopgaps)
         changed = sorted(flows.changed, key=lambda flow: (not flow.declared, flow.id))
         flows.changed.clear()
         for flow in changed:
             if flow.path:
                 self.router.book(flow.path, flow.booked_mbps, flow.both_ways, release=True)
+                if any(not link.usable for link in self._links(flow.path)):
+                    self._cut_at.setdefault(flow, self._ctx.now)
+                flow.path = stopgaps.get(flow, flow.path)
         old = {pair: self._drop(pair) for f in changed for pair in self.pairs_of.pop(f, ())}
         present = [flow for flow in changed if flows.by_id.get(flow.id) is flow]
         # Flows that keep a known path are booked first, so that detours see the real load.
@@ -98,7 +110,9 @@ class Mapping:
             return set()
         now, asleep = self._ctx.now, set()
         for cable_id in self.night.cables:
-            if cable_id in self.router.users:
+            if self._stranded:
+                self.woken_for.setdefault(cable_id, f"{self._stranded} is still cut off")
+            if cable_id in self.router.users or self._stranded:
                 # Each time that a cable is needed it stays up longer, so that it cannot flap.
                 if self._kept_until.get(cable_id, 0.0) <= now:
                     self._times_woken[cable_id] = self._times_woken.get(cable_id, 0) + 1
@@ -112,6 +126,30 @@ class Mapping:
             if link and link not in pinned and self._kept_until.get(cable_id, 0.0) <= now:
                 asleep.add(link)
         return asleep
+
+    def _links(self, path: Path) -> list[Link]:
+        return [self._fabric.by_id[cable] for cable in path.cables if cable in self._fabric.by_id]
+
+    def _find_stopgaps(self) -> dict[Flow, Path]:
+        """Help the flows that a failure has cut off and whose detour is slow to wake.
+
+        That detour may have broken in its sleep, or wait for a switch to boot. Such a flow takes
+        any path that is awake; while there is none, every cable is woken.
+        """
+        now, stopgaps, self._stranded = self._ctx.now, {}, None
+        for flow, cut_at in list(self._cut_at.items()):
+            present = self._flows.by_id.get(flow.id) is flow
+            links = self._links(flow.path) if present and flow.path else []
+            if not (slow := [link for link in links if link.state in ("waking", "asleep")]):
+                del self._cut_at[flow]
+            elif now >= cut_at + _PATIENCE_S:
+                if path := self.router.find_awake(*self.ends(flow)):
+                    stopgaps[flow] = path
+                    for link in slow:
+                        link.trusted_at = now + self._ctx.timing.repair_hold_s
+                else:
+                    self._stranded = flow.id
+        return stopgaps
 
     def _drop(self, pair: Pair) -> Route | None:
         self.flow_of.pop(pair, None)

@@ -61,6 +61,7 @@ class Modes:
         self._sleep: Sleep | None = None
         self._job: tuple[int, Problem] | None = None
         self._tickets: list[Ticket] = []
+        self._undo = Proposal(declarations.scenario)
         self._began_at = self._slept_at = self._ctx.now
         if self.mode == "offpeak":
             network.mapping.set_night(Night(**saved["night"]))
@@ -157,6 +158,7 @@ class Modes:
             cause = next(iter(failures), ctx.store.error) or (late and "the switches took too long")
             if cause:
                 ctx.totals["rollbacks"] += 1
+                self._declarations.commit(self._undo)
                 for ticket in self._tickets:
                     ticket.error = SwitchError(f"rolled back to the peak mapping: {cause}")
                 self._restore(f"rolled back: {cause}", "failure")
@@ -187,6 +189,7 @@ class Modes:
             self._note("peak", "failure")
 
     def _enter(self, sleep: Sleep, problem: Problem, plan: Plan) -> None:
+        self._undo = Proposal(self._declarations.scenario)
         self._declarations.commit(sleep.proposal)
         self._plans += 1
         scale = 1 + problem.policy.margin

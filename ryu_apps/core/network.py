@@ -44,9 +44,14 @@ class Network:
         self.sleeping: set[int] = set()
 
     def declare(self, scenario: Scenario) -> None:
+        carried, night = dict(self.mapping.flow_of), self.mapping.night
         self.fabric.declare(scenario)
         self.hosts.declare(scenario)
         self.flows.declare(scenario)
+        for pair, (flow, side) in carried.items():
+            src, dst = map(self.hosts.by_mac.get, pair)
+            if src and dst:
+                self.flows.carry_over(flow, side, src, dst, night.rate_of(flow) if night else 0.0)
         self.edge.search_soon()
 
     def forget_port(self, port: PortId) -> None:
@@ -122,7 +127,7 @@ class Network:
     @property
     def owes_a_wake(self) -> bool:
         """Whether something that we turned off is still off, and within reach."""
-        reachable = (not self.datapaths.is_lost(port.dpid) for port in self.cables.held)
+        reachable = (not self.datapaths.is_lost(port.dpid) for port in self.cables.ours())
         return self.chassis.owes_power or any(reachable)
 
     def retry_now(self) -> None:
@@ -133,6 +138,7 @@ class Network:
         """Forget what has long been gone, so that neither memory nor the list of faults grows."""
         self.flows.expire()
         fabric, long_ago = self.fabric, self.ctx.now - _FORGET_AFTER_S
+        self.cables.forget_gone(long_ago)
         for link in list(fabric.links.values()):
             ours = any(end in self.cables.held for end in link.ends)
             if link.state == "failed" and link.since < long_ago and not ours:
@@ -157,7 +163,15 @@ class Network:
             if link.usable and link not in self.cables.wanted_asleep:
                 resting.difference_update(end.dpid for end in link.ends)
         self.sleeping &= resting
-        self.chassis.step(resting, self.sleeping if not self.cables.busy else set())
+        ready = set() if self.cables.busy or not self.ctx.config.hooks else self.sleeping
+        self.chassis.step(resting, {dpid for dpid in ready if self._may_lose_power(dpid)})
+
+    def _may_lose_power(self, dpid: int) -> bool:
+        """Not while it may still forward, nor if it would forget that an operator shut a port."""
+        dp = self.datapaths[dpid]
+        shut = (PortId(dpid, port.number) for port in dp.ports.values() if port.shut)
+        operators = any(port in self.fabric.at and port not in self.cables.held for port in shut)
+        return not operators and not any(rule.pair for rule in dp.rules.values())
 
     def _forget_ghosts(self, link: Link) -> None:
         """What was learned on a port before it was known to lead to a switch is no host."""

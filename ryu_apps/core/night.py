@@ -34,7 +34,7 @@ class Night:
     def rate_of(self, flow: Flow) -> float:
         """Return the rate planned for a flow; for one that came later, what was stated of it."""
         stated = flow.declared.offpeak_mbps if flow.declared else flow.stated_mbps or 0.0
-        return self.rates_mbps.get(flow.id, stated)
+        return self.rates_mbps.get(flow.id, stated or flow.inherited_mbps)
 
     @property
     def reason(self) -> str:

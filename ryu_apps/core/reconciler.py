@@ -75,9 +75,13 @@ class Reconciler:
                 self.stuck.add(pair)
                 return False
             return self._delete(pair, have)
+        if astray := self._astray(pair, have):
+            self._delete(pair, astray)
+            if pair in self.pending:
+                return False
         route = self._mapping.routes[pair]
         if route is None:
-            return True  # With no way to go, old rules do no harm and may still work.
+            return not astray  # With no way to go, old rules do no harm and may still work.
         switches = [hop.dpid for hop in route.hops]
         if any(map(self._datapaths.is_lost, switches)):
             self.stuck.add(pair)
@@ -102,6 +106,16 @@ class Reconciler:
                 self.pending.add(pair)
                 return False
         return self._delete(pair, old)
+
+    def _astray(self, pair: Pair, have: Placed) -> Placed:
+        """Return the rules that take from, or deliver to, a port where the host no longer is."""
+        src, dst = self._mapping.ports_of(pair)
+        return {
+            (dpid, key): rule
+            for (dpid, key), rule in have.items()
+            if (rule.cookie != rules.PATH and (dpid, dict(rule.match).get("in_port")) != src)
+            or (rule.delivers and [(dpid, port) for port in rule.outputs] != [dst])
+        }
 
     def _add(self, pair: Pair, wanted: Placed, have: Placed) -> bool:
         missing = [(place[0], rule) for place, rule in wanted.items() if have.get(place) != rule]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from itertools import pairwise
 
 import networkx as nx
@@ -41,7 +41,6 @@ class Router:
         self, src: str, dst: str, rate_mbps: float, both_ways: bool, asleep: Set[str]
     ) -> Path | None:
         """Return a path that has room, then wakes fewest cables, then is shortest."""
-        self._refresh()
         cap = self._ctx.policy.max_utilisation
 
         def cost(cable: Cable, start: str) -> float:
@@ -51,6 +50,17 @@ class Router:
                 if rate_mbps and load > cable.capacity_from(end) * cap:
                     total += _OVERLOADING if load > cable.capacity_from(end) else _PASSING_THE_CAP
             return total
+
+        return self._cheapest(src, dst, cost)
+
+    def find_awake(self, src: str, dst: str) -> Path | None:
+        """Return a shortest path over cables that carry frames now, whatever their load."""
+        dark = {link.id for link in self._fabric.by_id.values() if link.state != "awake"}
+        path = self._cheapest(src, dst, lambda c, _: _OVERLOADING if c.id in dark else 1.0)
+        return path if path and dark.isdisjoint(path.cables) else None
+
+    def _cheapest(self, src: str, dst: str, cost: Callable[[Cable, str], float]) -> Path | None:
+        self._refresh()
 
         def weight(a: str, _: str, edge: Mapping[str, list[Cable]]) -> float:
             return min(cost(cable, a) for cable in edge["cables"])

@@ -53,6 +53,12 @@ class Rule(NamedTuple):
         return str(fields["eth_src"]), str(fields["eth_dst"])
 
     @property
+    def delivers(self) -> bool:
+        """Whether packets leave this rule of a route untagged, and so for the host."""
+        names = dict(self.actions)
+        return "pop_vlan" in names if self.cookie == PATH else "push_vlan" not in names
+
+    @property
     def outputs(self) -> list[int]:
         return [value for name, value in self.actions if name == "output"]
 

@@ -31,7 +31,7 @@ def status(core: Controller) -> shapes.Status:
         sleeping_switches=[name for name, dpid in fabric.dpids.items() if dpid in net.sleeping],
         powered_off_switches=[s for s, dpid in fabric.dpids.items() if net.chassis.is_off(dpid)],
         sleeping_links=[[cable.a, cable.b] for cable in asleep],
-        ports_shut=len(net.cables.held),
+        ports_shut=len(net.cables.ours()),
         moved=modes.night.plan["moved"] if modes.night else [],
         power_w=core.energy.watts(),
         energy_saved_kwh=core.energy.saved_kwh.copy(),
@@ -90,7 +90,7 @@ def topology(core: Controller) -> shapes.Topology:
             network=host.network,
             switch=net.hosts.switch_of(host),
             port=host.at.number if host.at else host.declared.port if host.declared else None,
-            ip=host.ip,
+            ip=host.likely_ip,
             mac=host.mac if host.at else None,
             declared=host.declared is not None,
         )

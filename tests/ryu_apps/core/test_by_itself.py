@@ -212,3 +212,21 @@ def test_a_request_cannot_lift_never_sleep_and_a_later_policy_outranks_the_reque
     assert set() < set(sim.api.status()["sleeping_switches"]) <= {"s5", "s8"}
     sim.api.put_policy({"max_moves": 0})
     assert sim.api.status()["moved"] == []
+
+
+def test_a_switch_keeps_its_power_if_it_would_forget_a_port_that_the_operator_shut(hooked):
+    hooked.switches["s6"].shut.add(1)
+    hooked.report_ports()
+    hooked.run(1)
+    hooked.api.sleep({}, {})
+    assert hooked.api.status()["powered_off_switches"] == ["s7"]
+    hooked.api.wake()
+    assert hooked.dark_cables() == {"s2-s6"}
+
+
+def test_a_switch_that_still_forwards_for_unreachable_ones_keeps_its_power(hooked):
+    for name in ("s2", "s3"):
+        hooked.disconnect(hooked.switches[name])
+    hooked.run(1)
+    hooked.api.sleep({}, {})
+    assert hooked.walk("h2", "h3") == ["s2", "s6", "s3"]

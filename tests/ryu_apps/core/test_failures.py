@@ -9,6 +9,7 @@ from ryu_apps.core import messages as m
 from ryu_apps.core.rules import Rule
 from tests.ryu_apps.core.test_transitions import DARK, changes_made, never_lose_a_packet, paths
 from tests.ryu_apps.sim import MemoryDisk, Sim
+from topology.model import Cable
 
 
 def test_a_cable_that_fails_by_day_is_avoided_until_it_has_held_for_a_while(sim):
@@ -158,7 +159,7 @@ def test_rules_deleted_behind_our_back_return_and_no_packet_is_lost_meanwhile(si
     assert sim.delivers("h2", "h3")
     assert sim.rules() == peak_rules
     table.clear()
-    sim.run(13)
+    sim.run(5)
     assert sim.rules() == peak_rules
 
 
@@ -242,3 +243,46 @@ def test_another_apps_idle_rule_keeps_nothing_awake_until_it_is_used(sim):
     sim.switches["s2"].rule_bytes[theirs.key] = 9000
     sim.run(11)
     assert sim.dark_cables() == DARK - {"s2-s6"}
+
+
+def test_traffic_is_back_within_a_second_though_its_detour_broke_while_asleep(campus):
+    spare = Cable("s2-s7", "s2", "s7", 20)
+    for broken in ("s2-s6", "s2-s7"):
+        sim = Sim(replace(campus, cables=(*campus.cables, spare)))
+        sim.api.sleep({}, {"method": "paper", "never_sleep": ["s5"]})
+        assert broken in sim.dark_cables()
+        sim.cut(broken)
+        sim.run(1)
+        sim.cut("s2-s5")
+        sim.run(0.7)
+        assert all(paths(sim).values())
+        sim.run(15)
+        assert all(paths(sim).values())
+        assert "s8" in sim.api.status()["sleeping_switches"]
+
+
+def test_a_switch_that_reconnects_during_a_flood_is_still_read(sim):
+    switch = sim.switches["s2"]
+    sim.connect(switch)
+    for _ in range(1500):
+        switch.tell(m.PacketIn(10, sim.hosts["h2"].packet("ff:ff:ff:ff:ff:ff")))
+    sim.run(5)
+    assert sim.api.status()["faults"] == []
+
+
+def test_a_table_that_is_never_listed_does_not_hang_a_sleep(sim):
+    sim.switches["s5"].ignores = lambda message: message == m.ReadRules(everything=True)
+    with pytest.raises(SwitchError, match="s5 did not answer"):
+        sim.api.sleep({}, {})
+
+
+def test_a_port_that_is_removed_in_its_sleep_is_not_owed_for_ever(night):
+    for switch, port in night.cables["s2-s6"]:
+        switch.tell(m.PortChanged(switch.port(port), removed=True))
+    for switch, port in night.cables["s2-s6"]:
+        del switch.peers[port]
+    night.run(1)
+    night.api.wake()
+    night.api.wake()
+    status = night.api.status()
+    assert (status["ports_shut"], status["totals"]["wakes"]) == (0, 1)
