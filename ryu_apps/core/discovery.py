@@ -54,6 +54,13 @@ class Discovery:
         for number, state in dp.ports.items():
             self.on_port(PortId(dp.dpid, number), state.live)
 
+    def forgive(self, dp: Datapath) -> None:
+        """Probes towards this switch were lost in its table, and not on the cables."""
+        for number in dp.ports:
+            link = self._fabric.at.get(port := PortId(dp.dpid, number))
+            if link and (peer := self._live.get(link.other(port))):
+                peer.unanswered = 0
+
     def is_host_port(self, port: PortId) -> bool:
         """Whether a port is live and, as far as is known, leads to no switch."""
         fabric = self._fabric

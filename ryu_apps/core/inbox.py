@@ -54,9 +54,11 @@ class Inbox:
                 net.datapaths.on_disconnected(dp)
 
     def _on_table(self, dp: Datapath, counts: tuple[m.RuleCount, ...]) -> None:
-        net, was_synced = self._net, dp.synced
+        net, was_synced, base = self._net, dp.synced, dp.base.keys() & dp.rules.keys()
         net.datapaths.on_rules(dp, (count.rule for count in counts))
         net.foreign.on_rules(dp.dpid, dp.ports, counts)
+        if base - dp.rules.keys():
+            net.discovery.forgive(dp)
         if dp.synced and not was_synced:
             self.found_old_rules |= self._strangers and dp.dpid not in self._met and bool(dp.rules)
             self._met.add(dp.dpid)
