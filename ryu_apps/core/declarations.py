@@ -48,6 +48,17 @@ class Declarations:
             if name not in known:
                 raise InputError(f"never_sleep: {unknown('switch or cable', name, known)}")
 
+    def warn_of_unknown_names(self) -> None:
+        """Settings may name what is yet to be discovered, so a slip shows only when it matters."""
+        ctx, substrate = self._ctx, self._net.fabric.substrate
+        known = {**substrate.switch_by_id, **substrate.cable_by_id, "*": None}
+        for setting, names in (
+            ("hooks", ctx.config.hooks),
+            ("never_sleep", ctx.policy.never_sleep),
+        ):
+            for name in (name for name in names if name not in known):
+                ctx.warn(f"{setting}: {unknown('switch or cable', name, known)}")
+
     def changes(self, proposal: Proposal) -> bool:
         flows = self._net.flows.by_id
         return proposal.scenario != self.scenario or any(

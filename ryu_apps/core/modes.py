@@ -191,6 +191,7 @@ class Modes:
     def _enter(self, sleep: Sleep, problem: Problem, plan: Plan) -> None:
         self._undo = Proposal(self._declarations.scenario)
         self._declarations.commit(sleep.proposal)
+        self._declarations.warn_of_unknown_names()
         self._plans += 1
         scale = 1 + problem.policy.margin
         night = Night(

@@ -1,15 +1,20 @@
 """The schedule, load-driven and advisory mode, new plans at night, and real power hooks."""
 
+import os
+import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
 from mininet_scenarios.waiting import wait_for
+from offpeak.client import ApiError
 from tests.live.helpers import DAY, NIGHT, all_flow, assert_no_loss
 from topology.model import VirtualNetwork, VirtualNode
 
@@ -124,3 +129,20 @@ def test_hooks_really_remove_switches_and_bring_them_back_empty(start_lab, campu
     assert_no_loss(lab, streams)
     pdu.shutdown()
     pdu.server_close()
+
+
+def test_while_it_plans_the_controller_answers_and_a_wake_cancels_the_planning(start_lab, campus):
+    lab = start_lab(campus)
+    pid = lab.controller.pid
+    (planner,) = map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())
+    os.kill(planner, signal.SIGSTOP)  # A plan that would take for ever.
+    with ThreadPoolExecutor() as pool:
+        sleep = pool.submit(lab.api.put, "/mode", NIGHT)
+        wait_for(lambda: lab.api.get("/status")["planning"], "the planning")
+        lab.hosts["h1"].run("ip", "neighbour", "flush", "all")
+        assert lab.hosts["h1"].ping(lab.hosts["h2"]), "ARP is answered"
+        assert lab.api.put("/mode", DAY)["planning"] is False
+        with pytest.raises(ApiError, match="cancelled by a wake"):
+            sleep.result()
+    wait_for(lambda: not Path(f"/proc/{planner}").exists(), "the planner to be ended")
+    assert lab.api.put("/mode", NIGHT)["sleeping_switches"]

@@ -230,3 +230,11 @@ def test_a_switch_that_still_forwards_for_unreachable_ones_keeps_its_power(hooke
     hooked.run(1)
     hooked.api.sleep({}, {})
     assert hooked.walk("h2", "h3") == ["s2", "s6", "s3"]
+
+
+def test_a_misspelt_switch_in_the_configuration_is_pointed_out_at_the_first_sleep(campus):
+    sim = Sim(campus, config={"hooks": {"S6": HOOKS}, "policy": {"never_sleep": ["s77"]}})
+    sim.api.sleep({}, {})
+    warnings = [event["message"] for event in sim.api.events(0) if event["kind"] == "warning"]
+    assert [line.split(":")[0] for line in warnings] == ["hooks", "never_sleep"]
+    assert "'S6'" in warnings[0]
