@@ -7,7 +7,7 @@ watts again, from names and by the plainest means, so that one mistake cannot hi
 from __future__ import annotations
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from topology.errors import OffpeakError
@@ -47,11 +47,11 @@ def _peak(link: VirtualLink) -> Path:
 def _path_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
     asleep = set(plan.sleeping_switches)
     dark = {cable.id for cable in plan.sleeping_cables}
-    joins = {(c.a, c.id, c.b) for c in scenario.cables}
-    joins |= {(b, cable, a) for a, cable, b in joins}
     for name in sorted(plan.paths.keys() - {link.id for link in scenario.virtual_links}):
         yield f"{name} is not a virtual link"
-    for name in sorted((asleep - set(scenario.switch_by_id)) | (dark - set(scenario.cable_by_id))):
+    for name in sorted(
+        (asleep - scenario.switch_by_id.keys()) | (dark - scenario.cable_by_id.keys())
+    ):
         yield f"{name} sleeps but does not exist"
     for link in scenario.virtual_links:
         path = plan.paths.get(link.id)
@@ -61,19 +61,33 @@ def _path_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
             yield f"{link.id} does not run from {link.src_switch} to {link.dst_switch}"
         elif len(set(path.switches)) != len(path.switches):
             yield f"{link.id} has a loop"
-        elif not joins.issuperset(path.hops()):
+        elif not _cabled(scenario, path):
             yield f"{link.id} takes a hop that no cable makes"
-        elif used := asleep.intersection(path.switches) | dark.intersection(path.cables):
+        elif not (asleep.isdisjoint(path.switches) and dark.isdisjoint(path.cables)):
+            used = asleep.intersection(path.switches) | dark.intersection(path.cables)
             yield f"{link.id} crosses {min(used)}, which sleeps"
+
+
+def _cabled(scenario: Scenario, path: Path) -> bool:
+    for hop, name in enumerate(path.cables):
+        cable, here, there = (
+            scenario.cable_by_id.get(name),
+            path.switches[hop],
+            path.switches[hop + 1],
+        )
+        if cable is None or (cable.a, cable.b) not in ((here, there), (there, here)):
+            return False
+    return True
 
 
 def _sleep_faults(scenario: Scenario, policy: Policy, plan: Plan, kept: set[str]) -> Iterator[str]:
     asleep = set(plan.sleeping_switches)
     dark = {cable.id for cable in plan.sleeping_cables}
     for cable in scenario.cables:
-        if cable.id in dark and (cable.never_sleep or cable.id in kept):
-            yield f"cable {cable.id} sleeps but must stay awake"
-        if cable.id not in dark and (cable.a in asleep or cable.b in asleep):
+        if cable.id in dark:
+            if cable.never_sleep or cable.id in kept:
+                yield f"cable {cable.id} sleeps but must stay awake"
+        elif cable.a in asleep or cable.b in asleep:
             yield f"cable {cable.id} is awake at a sleeping switch"
 
     networks: dict[str, set[str]] = defaultdict(set)
@@ -96,8 +110,12 @@ def _sleep_faults(scenario: Scenario, policy: Policy, plan: Plan, kept: set[str]
 
 def _move_faults(scenario: Scenario, policy: Policy, plan: Plan) -> Iterator[str]:
     asleep = set(plan.sleeping_switches)
-    moved = [link for link in scenario.virtual_links if plan.paths[link.id] != _peak(link)]
-    if Counter(plan.moved) != Counter(link.id for link in moved):
+    moved = [
+        link
+        for link in scenario.virtual_links
+        if (path := plan.paths[link.id]) is not link.path and path != link.path
+    ]
+    if sorted(plan.moved) != sorted(link.id for link in moved):
         yield "the list of moved virtual links does not match the paths"
     if policy.max_moves is not None and len(moved) > policy.max_moves:
         yield f"{len(moved)} virtual links move, and the limit is {policy.max_moves}"
@@ -109,32 +127,41 @@ def _move_faults(scenario: Scenario, policy: Policy, plan: Plan) -> Iterator[str
             yield f"{link.id} gains {added} hops, and the limit is {policy.max_added_hops}"
 
 
-def _loads(scenario: Scenario, paths: Mapping[str, Path]) -> dict[tuple[str, str], float]:
-    """Return off-peak Mb/s by (cable, the switch it leaves), and by ("", switch) for switches."""
-    loads: dict[tuple[str, str], float] = defaultdict(float)
+def _loads(scenario: Scenario, paths: Mapping[str, Path]) -> dict[str, dict[str, float]]:
+    """Return off-peak Mb/s by switch: what leaves by each cable, and under "" all its traffic."""
+    loads: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for link in scenario.virtual_links:
-        path = paths[link.id]
+        path, rate = paths[link.id], link.offpeak_mbps
         for way in (path, path.reversed()) if link.both_ways else (path,):
-            for here, cable, there in way.hops():
-                loads[cable, here] += link.offpeak_mbps
-                loads["", here] += link.offpeak_mbps
-                loads["", there] += link.offpeak_mbps
+            here = loads[way.switches[0]]
+            for hop, cable in enumerate(way.cables, 1):
+                there = loads[way.switches[hop]]
+                here[cable] += rate
+                here[""] += rate
+                there[""] += rate
+                here = there
     return loads
 
 
 def _load_faults(scenario: Scenario, policy: Policy, plan: Plan) -> Iterator[str]:
-    unmoved = _loads(scenario, {link.id: _peak(link) for link in scenario.virtual_links})
-    for (cable, switch), load in _loads(scenario, plan.paths).items():
-        if cable:
-            what, share = f"cable {cable} from {switch}", policy.max_utilisation
-            capacity = scenario.cable_by_id[cable].capacity_from(switch)
-        else:
-            what, share, capacity = f"switch {switch}", 1.0, scenario.switch_capacity_mbps[switch]
-        least = load - _TOLERANCE_MBPS
-        if least > capacity:
-            yield f"{what} carries {load:g} Mb/s of {capacity:g}"
-        elif least > unmoved[cable, switch] and least * (1 + policy.margin) > share * capacity:
-            yield f"moves fill {what} past the cap or the margin, to {load:g} Mb/s of {capacity:g}"
+    cables, cap, scale = scenario.cable_by_id, policy.max_utilisation, 1 + policy.margin
+    unmoved = None
+    for switch, loads in _loads(scenario, plan.paths).items():
+        for cable, load in loads.items():
+            if cable:
+                share, capacity = cap, cables[cable].capacity_from(switch)
+            else:
+                share, capacity = 1.0, scenario.switch_capacity_mbps[switch]
+            least = load - _TOLERANCE_MBPS
+            if least <= capacity and least * scale <= share * capacity:
+                continue
+            what = f"cable {cable} from {switch}" if cable else f"switch {switch}"
+            unmoved = unmoved or _loads(scenario, {n.id: _peak(n) for n in scenario.virtual_links})
+            if least > capacity:
+                yield f"{what} carries {load:g} Mb/s of {capacity:g}"
+            elif least > unmoved[switch][cable]:
+                past = f"past the cap or the margin, to {load:g} Mb/s of {capacity:g}"
+                yield f"moves fill {what} {past}"
 
 
 def _twice_connected(scenario: Scenario, cables: Iterable[Cable]) -> dict[object, int]:
@@ -163,7 +190,7 @@ def _redundancy_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
 
 def _power_faults(scenario: Scenario, plan: Plan) -> Iterator[str]:
     stated = plan.power_w
-    before = math.fsum([*scenario.switch_power_w.values(), *(c.power_w for c in scenario.cables)])
+    before = math.fsum([*scenario.switch_power_w.values(), *[c.power_w for c in scenario.cables]])
     saved = [scenario.switch_power_w[switch] for switch in plan.sleeping_switches]
     saved += [scenario.cable_by_id[cable.id].power_w for cable in plan.sleeping_cables]
     after = before - math.fsum(saved)

@@ -51,7 +51,7 @@ def essentials(night: Night) -> Essentials:
         }
         for link in sorted(fixed):
             room.take(problem.demands[link], problem.homes[link])
-            cables.update(arc >> 1 for arc in problem.homes[link])
+        cables.update([arc >> 1 for link in fixed for arc in problem.homes[link]])
         free = [link for link in free if link not in fixed]
 
         known = len(switches)
@@ -78,8 +78,10 @@ def _suspects(night: Night, switch: int) -> list[int]:
 def lower_bound_uw(problem: Problem, base: Essentials) -> int:
     """Add to the essentials the least that it costs to connect all ends, or to give them ports."""
     graph = problem.graph
-    cable_uw = [0 if c in base.cables else uw for c, uw in enumerate(problem.cable_uw)]
-    switch_uw = [0 if s in base.switches else uw for s, uw in enumerate(problem.switch_uw)]
+    cable_uw, switch_uw = (
+        _less(problem.cable_uw, base.cables),
+        _less(problem.switch_uw, base.switches),
+    )
     arc_uw = [cable_uw[arc >> 1] + switch_uw[head] for arc, head in enumerate(graph.head)]
 
     pairs = [problem.demands[link][:2] for link in base.free_links]
@@ -90,10 +92,17 @@ def lower_bound_uw(problem: Problem, base: Essentials) -> int:
 
 def round_up(problem: Problem, base: Essentials, bound_uw: float) -> int:
     """Raise a bound to the next power that some set of switches and cables could draw."""
-    draws = [uw for s, uw in enumerate(problem.switch_uw) if s not in base.switches]
-    draws += [uw for c, uw in enumerate(problem.cable_uw) if c not in base.cables]
+    draws = {*_less(problem.switch_uw, base.switches), *_less(problem.cable_uw, base.cables)}
     step = math.gcd(*draws) or 1
     return base.power_uw + step * max(0, math.ceil((bound_uw - base.power_uw) / step))
+
+
+def _less(draws_uw: list[int], paid: set[int]) -> list[int]:
+    """Return what each switch or cable adds, given those that are awake in any case."""
+    draws_uw = list(draws_uw)
+    for number in paid:
+        draws_uw[number] = 0
+    return draws_uw
 
 
 def _connecting(graph: Graph, arc_uw: list[int], groups: list[list[int]]) -> int:
@@ -138,7 +147,7 @@ def _dual_ascent(graph: Graph, cost: list[int], groups: list[list[int]], most_wo
                     stops.remove(member)
                     break
                 moat.add(tail)
-                arcs += (way ^ 1 for way, there in graph.out[tail] if there not in moat)
+                arcs += [way ^ 1 for way, there in graph.out[tail] if there not in moat]
         else:
             ways_in[member] = cut = [arc for arc in arcs if head[arc ^ 1] not in moat]
             if not cut:  # No cables lead to a root, so these groups cannot share a tree.
@@ -161,6 +170,8 @@ def _ports(problem: Problem, cable_uw: list[int]) -> int:
         least[problem.demands[link].src] = least[problem.demands[link].dst] = 2
     total = 0
     for switch, traffic in enumerate(problem.own_traffic()):
+        if not least[switch] and _served(graph.out[switch], limits, cable_uw, traffic):
+            continue
         arcs = [arc for arc, _ in graph.out[switch]]
         for back, mbps in enumerate(traffic):
             if mbps > SLACK_MBPS:
@@ -170,3 +181,16 @@ def _ports(problem: Problem, cable_uw: list[int]) -> int:
         if least[switch]:
             total += sum(sorted([cable_uw[arc >> 1] for arc in arcs])[: least[switch]])
     return total // 2
+
+
+def _served(
+    out: list[tuple[int, int]], limits: list[float], cable_uw: list[int], traffic: list[float]
+) -> bool:
+    """Say whether the cables that cost nothing more carry a switch's own traffic."""
+    sent, received = traffic
+    for arc, _ in out:
+        if sent <= 0 and received <= 0:
+            break
+        if not cable_uw[arc >> 1]:
+            sent, received = sent - limits[arc], received - limits[arc ^ 1]
+    return sent <= 0 and received <= 0

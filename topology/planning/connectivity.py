@@ -18,8 +18,10 @@ class Groups:
 
     def tie(self, a: int, b: int) -> None:
         group = self._group
-        small, large = sorted((group.setdefault(a, [a]), group.setdefault(b, [b])), key=len)
+        small, large = group.setdefault(a, [a]), group.setdefault(b, [b])
         if small is not large:
+            if len(small) > len(large):
+                small, large = large, small
             large += small
             group.update(dict.fromkeys(small, large))
 

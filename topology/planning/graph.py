@@ -39,13 +39,14 @@ class Graph:
         self.head: list[int] = []
         self.out: list[list[tuple[int, int]]] = [[] for _ in self.switch_ids]
         """For each switch, (arc, the switch at its far end)."""
-        for number, cable in enumerate(scenario.cables):
-            a, b = self.switch_number[cable.a], self.switch_number[cable.b]
+        number, out = self.switch_number, self.out
+        for cable in scenario.cables:
+            arc, a, b = len(self.head), number[cable.a], number[cable.b]
             self.head += b, a
             self.capacity += cable.capacity_mbps, cable.capacity_from(cable.b)
             if a != b:
-                self.out[a].append((2 * number, b))
-                self.out[b].append((2 * number + 1, a))
+                out[a].append((arc, b))
+                out[b].append((arc + 1, a))
 
     def ends(self, cable: int) -> tuple[int, int]:
         return self.head[2 * cable + 1], self.head[2 * cable]
@@ -56,18 +57,20 @@ class Graph:
         return Demand(src, dst, mbps, link.both_ways, hops)
 
     def route(self, path: Path) -> Route:
-        route = []
-        for _, cable, there in path.hops():
+        head, route, here = self.head, [], self.switch_number[path.switches[0]]
+        for cable in path.cables:
             arc = 2 * self.cable_number[cable]
-            route.append(arc if self.switch_ids[self.head[arc]] == there else arc + 1)
+            arc += head[arc] == here
+            route.append(arc)
+            here = head[arc]
         return tuple(route)
 
     def path(self, src: int, route: Route) -> Path:
-        switches = [src, *(self.head[arc] for arc in route)]
-        return Path(
-            tuple(self.switch_ids[switch] for switch in switches),
-            tuple(self.cable_ids[arc >> 1] for arc in route),
-        )
+        switches, cables = [self.switch_ids[src]], []
+        for arc in route:
+            switches.append(self.switch_ids[self.head[arc]])
+            cables.append(self.cable_ids[arc >> 1])
+        return Path(tuple(switches), tuple(cables))
 
 
 class Room:
@@ -80,13 +83,12 @@ class Room:
 
     def take(self, demand: Demand, route: Route, sign: int = 1) -> None:
         """Reserve room for a demand along a route, or with a `sign` of -1 give it back."""
-        if not demand.mbps:
-            return
         head, arcs, switches = self.graph.head, self.arcs, self.switches
-        mbps, port_mbps = sign * demand.mbps, sign * demand.port_mbps
+        mbps, both_ways = sign * demand.mbps, demand.both_ways
+        port_mbps = 2 * mbps if both_ways else mbps
         for arc in route:
             arcs[arc] -= mbps
-            if demand.both_ways:
+            if both_ways:
                 arcs[arc ^ 1] -= mbps
             switches[head[arc]] -= port_mbps
             switches[head[arc ^ 1]] -= port_mbps
@@ -96,18 +98,19 @@ class Room:
         return self.arcs[arc] >= need and not (demand.both_ways and self.arcs[arc ^ 1] < need)
 
     def ends_fit(self, demand: Demand) -> bool:
-        least = min(self.switches[demand.src], self.switches[demand.dst])
-        return least >= demand.port_mbps - SLACK_MBPS
+        need = demand.port_mbps - SLACK_MBPS
+        return self.switches[demand.src] >= need and self.switches[demand.dst] >= need
 
     def fits(self, demand: Demand, route: Route) -> bool:
-        if len(route) > demand.max_hops or (route and not self.ends_fit(demand)):
-            return False
-        through, head = 2 * demand.port_mbps - SLACK_MBPS, self.graph.head
+        _, dst, mbps, both_ways, max_hops = demand
+        head, arcs, switches = self.graph.head, self.arcs, self.switches
+        need, through = mbps - SLACK_MBPS, (4 if both_ways else 2) * mbps - SLACK_MBPS
         for arc in route:
-            crowded = self.switches[head[arc]] < through and head[arc] != demand.dst
-            if crowded or not self.arc_fits(demand, arc):
+            if arcs[arc] < need or (both_ways and arcs[arc ^ 1] < need):
                 return False
-        return True
+            if switches[head[arc]] < through and head[arc] != dst:
+                return False
+        return len(route) <= max_hops and (not route or self.ends_fit(demand))
 
     def shortest(
         self,

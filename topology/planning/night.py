@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from topology.planning.graph import SLACK_MBPS, Route
+from topology.planning.graph import SLACK_MBPS, Room, Route
 from topology.planning.problem import Problem
 
 
@@ -18,10 +18,8 @@ class Night:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.graph = problem, problem.graph
         self.links = len(problem.homes)
-        self.room = problem.empty_room()
-        self.settled = problem.empty_room()
-        """The room there would be without the links that the remap rule lets move again."""
-        self.routes: list[Route] = [()] * (2 * self.links)
+        self.room = problem.home_room()
+        self.routes: list[Route] = problem.homes + [()] * self.links
         self.users: list[set[int]] = [set() for _ in problem.cable_uw]
         """The slots that use each cable."""
         self.lit: list[dict[tuple[int, int], None]] = [{} for _ in problem.switch_uw]
@@ -30,8 +28,8 @@ class Night:
         self.switch_cost = list(problem.switch_uw)
         """What using each would add to the power: nothing once it is awake."""
         self.power_uw = 0
-        self.hops = 0
-        self.moves = sum(1 for home in problem.homes if home)
+        self.hops = sum(map(len, problem.homes))
+        self.moves = 0
         self.blockers: dict[int, int] = {}
         """For a switch that could not be emptied, the virtual link that found no other way."""
         self.notes: list[str] = []
@@ -39,6 +37,7 @@ class Night:
         self.woken: list[int] = []
         """Cables in the order they woke; whoever reads this clears it."""
         self._journal: list[tuple[int, Route]] = []
+        self._settled: Room | None = None
 
         for switch in problem.kept_switches:
             self.power_uw += self.switch_cost[switch]
@@ -46,7 +45,25 @@ class Night:
         for cable in problem.kept_cables:
             self._toggle(2 * cable, awake=True)
         for link, home in enumerate(problem.homes):
-            self._lay(link, home)
+            for arc in home:
+                sharing = self.users[arc >> 1]
+                if not sharing and arc >> 1 not in problem.kept_cables:
+                    self._toggle(arc, awake=True)
+                sharing.add(link)
+
+    @property
+    def settled(self) -> Room:
+        """The room there would be without the links that the remap rule lets move again.
+
+        Only the searches need it, so it is kept up from the first time that one asks.
+        """
+        if self._settled is None:
+            problem = self.problem
+            self._settled = problem.empty_room()
+            for link, home in enumerate(problem.homes):
+                if not problem.any_may_move and self.routes[link] == home:
+                    self._settled.take(problem.demands[link], home)
+        return self._settled
 
     @property
     def score(self) -> tuple[int, int, int]:
@@ -58,6 +75,10 @@ class Night:
 
     def cable_awake(self, cable: int) -> bool:
         return bool(self.users[cable]) or cable in self.problem.kept_cables
+
+    def dark_cables(self) -> list[int]:
+        kept = self.problem.kept_cables
+        return [cable for cable, users in enumerate(self.users) if not users and cable not in kept]
 
     def through(self, switch: int) -> list[int]:
         """Return the slots that use a switch, in order."""
@@ -135,18 +156,19 @@ class Night:
                 self.room.take(demand, old, -1)
             if route:
                 self.room.take(demand, route)
-            if not self.problem.any_may_move and home in (old, route):
-                self.settled.take(demand, home, -1 if old == home else 1)
+            if self._settled and not self.problem.any_may_move and home in (old, route):
+                self._settled.take(demand, home, -1 if old == home else 1)
             self.hops += len(route) - len(old)
             self.moves += (route != home) - (old != home)
 
     def _toggle(self, arc: int, *, awake: bool) -> None:
         """Wake a cable or put it to sleep, and with it each end that has no other reason."""
-        problem, head, sign = self.problem, self.graph.head, 1 if awake else -1
-        self.power_uw += sign * problem.cable_uw[arc >> 1]
-        self.cable_cost[arc >> 1] = 0 if awake else problem.cable_uw[arc >> 1]
+        problem, cable, head = self.problem, arc >> 1, self.graph.head
+        draw_uw = problem.cable_uw[cable]
+        self.power_uw += draw_uw if awake else -draw_uw
+        self.cable_cost[cable] = 0 if awake else draw_uw
         if awake:
-            self.woken.append(arc >> 1)
+            self.woken.append(cable)
         for way in (arc, arc ^ 1):
             switch = head[way ^ 1]
             lit = self.lit[switch]
@@ -155,5 +177,6 @@ class Night:
             else:
                 del lit[way, head[way]]
             if len(lit) == awake and switch not in problem.kept_switches:
-                self.power_uw += sign * problem.switch_uw[switch]
-                self.switch_cost[switch] = 0 if awake else problem.switch_uw[switch]
+                draw_uw = problem.switch_uw[switch]
+                self.power_uw += draw_uw if awake else -draw_uw
+                self.switch_cost[switch] = 0 if awake else draw_uw

@@ -3,11 +3,11 @@ Off-Peak Time". Comments give the line numbers of its pseudo-code."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import islice, pairwise
 
 from topology.planning.budget import Budget
-from topology.planning.graph import Route
+from topology.planning.graph import Graph, Route
 from topology.planning.night import Night
 from topology.planning.redundancy import protect
 from topology.planning.yen import shortest_paths
@@ -17,13 +17,11 @@ def algorithm_1(night: Night, budget: Budget) -> None:
     """Empty the least stressed switches one by one, moving their links to the K shortest paths."""
     problem, graph = night.problem, night.graph
     start_uw, start = night.power_uw, night.mark()
-    topology = _Topology(night)
 
     # 1-8: list the switches that may sleep by stress, and remove those that carry nothing.
     candidates = [s for s in range(len(graph.out)) if s not in problem.kept_switches]
     candidates.sort(key=lambda switch: problem.stress[graph.switch_ids[switch]])
-    idle = [switch for switch in candidates if not night.switch_awake(switch)]
-    topology.remove([cable for switch in idle for cable in topology.cables_of(switch)])
+    topology = _Topology(graph, (s for s in candidates if not night.switch_awake(s)))
 
     for switch in candidates:  # 9
         if budget.spent():
@@ -31,7 +29,7 @@ def algorithm_1(night: Night, budget: Budget) -> None:
         mark, cables = night.mark(), topology.cables_of(switch)
         topology.remove(cables)  # 10
         if cables and not _remap(night, topology, night.through(switch), budget, switch):  # 11-40
-            topology.restore(cables)  # 43
+            topology.restore()  # 43
             night.undo(mark)  # 44
 
     if problem.any_may_move:
@@ -58,18 +56,20 @@ def _remap(
 
 
 def _capable_route(night: Night, topology: _Topology, link: int) -> Route | None:
-    demand, room = night.problem.demands[link], night.room
-    paths = shortest_paths(topology.neighbours, demand.src, demand.dst)  # 12
+    demand, room, neighbours = night.problem.demands[link], night.room, topology.neighbours
+
+    def drawbacks(arc: int) -> tuple[bool, int]:
+        """Of parallel cables, take one with room, and of those one that is awake anyway."""
+        return not room.arc_fits(demand, arc), night.cable_cost[arc >> 1]
+
+    paths = shortest_paths(neighbours, demand.src, demand.dst)  # 12
     for path in islice(paths, night.problem.policy.k):  # 13
         if len(path) - 1 > demand.max_hops:
             break
-        # Of parallel cables, take one with room, and of those one that is awake anyway.
-        route = tuple(
-            min(arcs, key=lambda arc: (not room.arc_fits(demand, arc), night.cable_cost[arc >> 1]))
-            if len(arcs := topology.neighbours[here][there]) > 1
-            else arcs[0]
-            for here, there in pairwise(path)
-        )
+        route: Route = ()
+        for here, there in pairwise(path):
+            arcs = neighbours[here][there]
+            route += arcs if len(arcs) == 1 else (min(arcs, key=drawbacks),)
         if room.fits(demand, route):  # 14-34
             return route  # 35-37
     return None
@@ -78,7 +78,7 @@ def _capable_route(night: Night, topology: _Topology, link: int) -> Route | None
 def _empty_cables(night: Night, topology: _Topology, budget: Budget) -> None:
     """Not in the paper: under `remap: any`, treat cables as it treats switches, emptiest first."""
     problem, cables = night.problem, range(len(night.users))
-    topology.remove([cable for cable in cables if not night.cable_awake(cable)])
+    topology.remove(night.dark_cables())
 
     def load(cable: int) -> tuple[float, int]:
         links = [slot for slot in sorted(night.users[cable]) if slot < night.links]
@@ -90,36 +90,43 @@ def _empty_cables(night: Night, topology: _Topology, budget: Budget) -> None:
         mark, before_uw, slots = night.mark(), night.power_uw, sorted(night.users[cable])
         topology.remove([cable])
         if slots and not (_remap(night, topology, slots, budget) and night.power_uw < before_uw):
-            topology.restore([cable])
+            topology.restore()
             night.undo(mark)
 
 
 class _Topology:
     """The paper's auxiliary off-peak topology: the substrate less what has been put to sleep."""
 
-    def __init__(self, night: Night) -> None:
-        self.graph = night.graph
-        self.removed: set[int] = set()
+    def __init__(self, graph: Graph, without: Iterable[int]) -> None:
+        self.graph = graph
+        self.removed = {arc >> 1 for switch in without for arc, _ in graph.out[switch]}
         self.neighbours = [self._around(switch) for switch in range(len(self.graph.out))]
         """For each switch, the arcs to each of its neighbours."""
+        self._last: set[int] = set()
+        self._before: dict[int, dict[int, tuple[int, ...]]] = {}
 
     def cables_of(self, switch: int) -> list[int]:
         return [arc >> 1 for arcs in self.neighbours[switch].values() for arc in arcs]
 
     def remove(self, cables: Iterable[int]) -> None:
         head, neighbours = self.graph.head, self.neighbours
-        for cable in set(cables) - self.removed:
+        self._last, self._before = set(cables) - self.removed, {}
+        for cable in self._last:
             self.removed.add(cable)
             a, b = head[2 * cable + 1], head[2 * cable]
+            for end in (a, b):
+                if end not in self._before:
+                    self._before[end] = neighbours[end].copy()
             if len(neighbours[a].get(b, ())) == 1:
                 del neighbours[a][b], neighbours[b][a]
             else:
                 neighbours[a], neighbours[b] = self._around(a), self._around(b)
 
-    def restore(self, cables: Sequence[int]) -> None:
-        self.removed.difference_update(cables)
-        for switch in {end for cable in cables for end in self.graph.ends(cable)}:
-            self.neighbours[switch] = self._around(switch)
+    def restore(self) -> None:
+        """Undo the last removal."""
+        self.removed -= self._last
+        for switch, arcs in self._before.items():
+            self.neighbours[switch] = arcs
 
     def _around(self, switch: int) -> dict[int, tuple[int, ...]]:
         """Return a switch's neighbours in the scenario's order, which is what breaks ties."""

@@ -111,7 +111,7 @@ def _written(night: Night, idle_uw: int, bound_uw: int, overtime: Budget | None)
         sleeping_switches=tuple(
             s for n, s in enumerate(graph.switch_ids) if not night.switch_awake(n)
         ),
-        sleeping_cables=tuple(c for n, c in enumerate(scenario.cables) if not night.cable_awake(n)),
+        sleeping_cables=tuple(scenario.cables[cable] for cable in night.dark_cables()),
         stress=problem.stress,
         power_w=Watts(watts(scenario), idle_uw / MICRO, night.power_uw / MICRO, bound_uw / MICRO),
         optimal=night.power_uw <= bound_uw,

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cached_property
+from operator import sub
 from statistics import median_low
 
 from topology.errors import InputError
@@ -28,8 +30,6 @@ class Problem:
         self.stress = stress(scenario)
         self.switch_uw = [round(scenario.switch_power_w[s] * MICRO) for s in graph.switch_ids]
         self.cable_uw = [round(cable.power_w * MICRO) for cable in scenario.cables]
-        self.unit_uw = median_low([uw for uw in self.cable_uw if uw] or [1000])
-        """What a typical cable draws: the scale of a search's penalties."""
         self.any_may_move = policy.remap == "any"
 
         self.link_ids = [link.id for link in scenario.virtual_links]
@@ -38,24 +38,13 @@ class Problem:
         """Each virtual link's peak route."""
         self.demands: list[Demand] = []
         """Each virtual link's off-peak demand, with the margin."""
-        for link in scenario.virtual_links:
-            assert link.path is not None
-            home, extra = graph.route(link.path), policy.max_added_hops
-            hops = None if extra is None else len(home) + extra
-            self.homes.append(home)
-            self.demands.append(graph.demand(link, link.offpeak_mbps * (1 + policy.margin), hops))
-
-        self.transits = [tuple(graph.head[arc] for arc in home[:-1]) for home in self.homes]
+        self.transits: list[list[int]] = []
         """The switches that each peak route only passes through."""
         self.passing: list[list[int]] = [[] for _ in graph.switch_ids]
         """The virtual links whose peak route passes through each switch."""
-        self.crossing: list[list[int]] = [[] for _ in graph.cable_ids]
-        """The virtual links whose peak route takes each cable."""
-        for number, home in enumerate(self.homes):
-            for switch in self.transits[number]:
-                self.passing[switch].append(number)
-            for arc in home:
-                self.crossing[arc >> 1].append(number)
+        self._used = Room(graph, [0.0] * len(graph.capacity), [0.0] * len(graph.out))
+        """What the demands put on each arc and switch, on their peak routes."""
+        self._read_links()
 
         self.kept_switches: dict[int, str] = {}
         self.kept_cables: dict[int, str] = {}
@@ -65,25 +54,60 @@ class Problem:
         self.protected = self._protected() if policy.redundancy else []
         """If the ends of these links keep two cable-disjoint routes, so do all that must."""
 
+    @cached_property
+    def unit_uw(self) -> int:
+        """What a typical cable draws: the scale of a search's penalties."""
+        return median_low([uw for uw in self.cable_uw if uw] or [1000])
+
+    @cached_property
+    def crossing(self) -> list[list[int]]:
+        """The virtual links whose peak route takes each cable."""
+        crossing: list[list[int]] = [[] for _ in self.cable_uw]
+        for number, home in enumerate(self.homes):
+            for arc in home:
+                crossing[arc >> 1].append(number)
+        return crossing
+
     def empty_room(self) -> Room:
         return Room(self.graph, self.arc_limits, self.switch_limits)
+
+    def home_room(self) -> Room:
+        """Return the room that is left with every demand on its peak route."""
+        arcs = list(map(sub, self.arc_limits, self._used.arcs))
+        return Room(self.graph, arcs, list(map(sub, self.switch_limits, self._used.switches)))
 
     def own_traffic(self) -> list[list[float]]:
         """Return the Mb/s that each switch sends and receives, whatever the routes."""
         traffic = [[0.0, 0.0] for _ in self.graph.out]
         for src, dst, mbps, both_ways, _ in self.demands:
             if src != dst:
-                for sender, receiver in ((src, dst), (dst, src))[: 1 + both_ways]:
-                    traffic[sender][0] += mbps
-                    traffic[receiver][1] += mbps
+                traffic[src][0] += mbps
+                traffic[dst][1] += mbps
+                if both_ways:
+                    traffic[dst][0] += mbps
+                    traffic[src][1] += mbps
         return traffic
+
+    def _read_links(self) -> None:
+        graph, extra, scale = self.graph, self.policy.max_added_hops, 1 + self.policy.margin
+        for number, link in enumerate(self.scenario.virtual_links):
+            assert link.path is not None
+            home, transits = graph.route(link.path), []
+            hops = None if extra is None else len(home) + extra
+            demand = graph.demand(link, link.offpeak_mbps * scale, hops)
+            for arc in home[:-1]:
+                transits.append(switch := graph.head[arc])
+                self.passing[switch].append(number)
+            self.homes.append(home)
+            self.demands.append(demand)
+            self.transits.append(transits)
+            self._used.take(demand, home, -1)
 
     def _keep(self, keep_awake: Mapping[str, str]) -> None:
         scenario, graph, threshold = self.scenario, self.graph, self.policy.threshold
-        known = [*graph.switch_ids, *graph.cable_ids]
         never = set(self.policy.never_sleep)
-        for name in sorted(never.difference(known)):
-            close = get_close_matches(name, known, n=1)
+        for name in sorted(never.difference(graph.switch_number).difference(graph.cable_number)):
+            close = get_close_matches(name, [*graph.switch_ids, *graph.cable_ids], n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"policy.never_sleep: no switch or cable is called {name!r}{hint}")
 
@@ -112,12 +136,11 @@ class Problem:
         What the peak paths already put there is allowed, however far past the cap or the
         margin, as long as the demands themselves fit.
         """
-        graph, scale = self.graph, 1 + self.policy.margin
-        used = Room(graph, [0.0] * len(graph.capacity), [0.0] * len(graph.out))
-        for demand, home in zip(self.demands, self.homes, strict=True):
-            used.take(demand, home, -1)
+        graph, used, scale = self.graph, self._used, 1 + self.policy.margin
 
         def limits(capacities: list[float], loads: list[float], share: float) -> list[float]:
+            if share == scale == 1:
+                return capacities
             return [
                 share * capacity if load <= share * capacity else min(load, scale * capacity)
                 for capacity, load in zip(capacities, loads, strict=True)

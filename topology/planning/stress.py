@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
+
 from topology.model import Scenario
 
 
@@ -19,7 +21,7 @@ def stress(scenario: Scenario) -> dict[str, float]:
                 raise ValueError(f"virtual link {link.id} is not embedded")
             touched.update(link.path.switches)
             rate = link.offpeak_mbps * (2 if link.both_ways else 1)
-            for here, _, there in link.path.hops():
+            for here, there in pairwise(link.path.switches):
                 traffic[here] += rate
                 traffic[there] += rate
         for switch in touched:

@@ -18,7 +18,7 @@ def paper(scenario, **settings):
 @pytest.mark.parametrize("seed", range(20))
 def test_yen_gives_distinct_loopless_paths_as_long_as_those_of_networkx(seed):
     graph = nx.connected_watts_strogatz_graph(12, 2 + seed % 3, 0.4, seed=seed)
-    ours = list(islice(shortest_paths([list(graph[n]) for n in range(12)], 0, 7), 30))
+    ours = list(islice(shortest_paths([dict(graph[n]) for n in range(12)], 0, 7), 30))
     theirs = islice(nx.shortest_simple_paths(graph, 0, 7), 30)
     assert list(map(len, ours)) == list(map(len, theirs))
     assert len(set(ours)) == len(ours)
