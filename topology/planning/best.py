@@ -21,6 +21,7 @@ _LARGEST = 250_000
 
 # How much `Budget.work` may pass without a saving. A second holds about two million.
 _PATIENCE_PER_SECOND = 300_000
+_SHEDDING_PER_SECOND = 200_000
 _FULL_PATIENCE_PER_SECOND = 1_500_000
 _CLOSE_GAP = 0.005
 """This near the bound, too little is left to gain to spend the full patience on unasked."""
@@ -64,6 +65,7 @@ def _searched(night: Night, budget: Budget, seconds: float) -> Search:
     search = Search(night, base, lower_bound_uw(night.problem, base), budget)
     search.descend()
     if bilp.size(night, base) > _TINY:
+        search.shed(min(seconds, _START_SECONDS) * _SHEDDING_PER_SECOND)
         search.walk(min(seconds, _START_SECONDS) * _PATIENCE_PER_SECOND)
     far = night.power_uw > search.bound_uw * (1 + _CLOSE_GAP)
     if not _within_reach(search, seconds) and (far or seconds > _START_SECONDS):

@@ -17,6 +17,7 @@ from topology.planning.redundancy import protect
 _LAYING_WORK = 40
 _HOP_SHARE = 0.05
 """What a hop costs beside a cable: enough to keep routes short, and so leave room for others."""
+_DIRECT_HOP_SHARE = 3.0
 
 
 @dataclass
@@ -37,6 +38,8 @@ class Attempt:
     push_cost: float = 1.0
     """The first price of a push, in typical cables."""
     noise: float = 0.0
+    direct: bool = False
+    """Take short routes even where that wakes cables, which leaves the most room for others."""
     _queue: deque[int] = field(default_factory=deque)
     _pushed: Counter[int] = field(default_factory=Counter)
     """Pushes so far, by arc, and by `~switch` for switches."""
@@ -115,7 +118,7 @@ class Attempt:
         self.budget.work += _LAYING_WORK
         if all(night.cable_awake(arc >> 1) for arc in home) and night.room.fits(demand, home):
             night.put(link, home)
-        elif route := night.room.shortest(demand, out=night.lit):
+        elif not self.direct and (route := night.room.shortest(demand, out=night.lit)):
             night.put(link, route)
         elif route := self._cheapest(link):
             return self._force(link, route)
@@ -132,7 +135,7 @@ class Attempt:
         need, through = mbps - SLACK_MBPS, 2 * demand.port_mbps - SLACK_MBPS
         spare_uw, noise, closed = self.ceiling_uw - night.power_uw, self.noise, self.closed_cables
         hop, push, pushed = (
-            _HOP_SHARE * problem.unit_uw,
+            (_DIRECT_HOP_SHARE if self.direct else _HOP_SHARE) * problem.unit_uw,
             self.push_cost * problem.unit_uw,
             self._pushed,
         )

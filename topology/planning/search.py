@@ -11,6 +11,10 @@ from topology.planning.budget import Budget
 from topology.planning.night import Night
 from topology.planning.rerouting import Attempt
 
+_SWITCH_PUSHES = 12
+_NEARLY = 1.1
+"""A switch is worth shedding if it draws about the gap to the bound, or less."""
+
 
 class Search:
     """Every method leaves `night` at the best plan seen so far, and stops at `bound_uw`."""
@@ -18,6 +22,8 @@ class Search:
     def __init__(self, night: Night, base: Essentials, bound_uw: int, budget: Budget) -> None:
         self.night, self.base, self.bound_uw, self.budget = night, base, bound_uw, budget
         self.rng = Random(0)
+        self._crowded = False
+        """Whether some switch has stayed awake for want of room elsewhere."""
 
     def done(self) -> bool:
         return self.night.power_uw <= self.bound_uw or self.budget.spent()
@@ -32,13 +38,48 @@ class Search:
                 self._switches(), key=lambda s: -problem.switch_uw[s] / len(night.through(s))
             ):
                 if night.lit[switch] and not self.done():
-                    self._attempt(night.power_uw - 1, [switch], (), pushes=12).run()
+                    attempt = self._attempt(night.power_uw - 1, [switch], (), _SWITCH_PUSHES)
+                    if not attempt.run() and attempt.pushes < _SWITCH_PUSHES:
+                        self._crowded = True
             for cable in sorted(
                 self._cables(), key=lambda c: -problem.cable_uw[c] / len(night.users[c])
             ):
                 if night.users[cable] and not self.done():
                     self._attempt(night.power_uw - 1, (), [cable], pushes=4).run()
             night.forget()
+
+    def shed(self, patience: float) -> None:
+        """Look for a plan with fewer switches, whatever cables it takes, and then trim those.
+
+        Routes that spare cables are long, and use up the very room that emptying a switch needs.
+        So here routes are short, and one switch may be traded for another until one can go.
+        """
+        night, budget, rng = self.night, self.budget, self.rng
+        best, routes, improved_at = night.score, list(night.routes), budget.work
+        start_uw = least_uw = self._switches_uw()
+        lean = routes
+        while self._crowded and budget.work - improved_at < patience and not self.done():
+            budget.work += 200 + len(night.lit)
+            draws_uw, gap_uw = night.problem.switch_uw, best[0] - self.bound_uw
+            switches = [s for s in self._switches() if 0 < draws_uw[s] <= _NEARLY * gap_uw]
+            if not switches:
+                break
+            switch, mark = rng.choice(switches), night.mark()
+            ceiling_uw = night.power_uw + draws_uw[switch] / 2
+            attempt = self._attempt(ceiling_uw, [switch], (), pushes=rng.choice((30, 100)))
+            attempt.push_cost, attempt.noise = rng.choice((4, 10)), rng.choice((0.2, 1.0))
+            attempt.direct = True
+            if attempt.run() and (now_uw := self._switches_uw()) != least_uw:
+                if now_uw > least_uw:
+                    night.undo(mark)
+                else:
+                    least_uw, lean, improved_at = now_uw, list(night.routes), budget.work
+            night.forget()
+        night.adopt(lean)
+        if least_uw < start_uw:
+            self.descend()
+        if night.score > best:
+            night.adopt(routes)
 
     def walk(self, patience: float) -> None:
         """Make random changes, some for the worse, until `patience` in work brings no saving."""
@@ -169,6 +210,9 @@ class Search:
 
     def _switches(self) -> list[int]:
         return [s for s, lit in enumerate(self.night.lit) if lit and s not in self.base.switches]
+
+    def _switches_uw(self) -> int:
+        return sum(self.night.problem.switch_uw[switch] for switch in self._switches())
 
     def _cables(self) -> list[int]:
         """Return the awake cables that the remap rule would let every user leave."""

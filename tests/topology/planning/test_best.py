@@ -45,6 +45,11 @@ def test_best_saves_switches_that_algorithm_1_leaves_on_and_always_the_same(stop
     assert plan.gap < 0.01
 
 
+def test_best_trades_one_switch_for_another_to_be_rid_of_a_third(stopped_clock):
+    # Closing switches one at a time ends at 3,896 W; one switch fewer is 100 W less.
+    assert offpeak.plan(generators.large(1001, 0.9), time_limit=1).power_w.after < 3820
+
+
 def test_best_is_within_half_a_percent_on_the_reference_cases(reference, stopped_clock):
     answers = json.loads((reference / "cases/answers.json").read_text())
     over = []
