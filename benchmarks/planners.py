@@ -11,6 +11,7 @@ import multiprocessing
 import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from statistics import mean
@@ -19,6 +20,7 @@ import click
 from plain_algorithm1 import plain_algorithm_1
 
 import offpeak
+from offpeak.inputs import Inputs, read_input
 from offpeak.output import print_table, progress, say
 from topology import generators
 from topology.planning.budget import Budget
@@ -29,6 +31,8 @@ from topology.policy import Policy
 
 RATIOS = (0.1, 0.3, 0.5, 0.7, 0.9)
 SIZES = (125, 250, 500, 1000)
+SEEDED = Inputs(networks=40, network_size=8)
+"""The virtual networks that a `--topology` gets, if it has none."""
 PARTS = ("small", "large", "paper", "scale")
 
 
@@ -112,7 +116,7 @@ def measure(source, seed):
     if isinstance(source, int):
         scenario = generators.waxman(seed, switches=source, virtual_links=10 * source, hosting=0.5)
     else:
-        scenario = offpeak.load(source)
+        scenario = read_input(source, replace(SEEDED, seed=seed), need_networks=True).scenario
     best, paper = (offpeak.plan(scenario, method=method) for method in ("best", "paper"))
     return (
         getattr(source, "name", "Waxman"),
