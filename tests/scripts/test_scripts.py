@@ -85,6 +85,12 @@ def test_the_demo_gets_python_and_the_labs_packages_and_nothing_else(bare):
     assert bare.would_install("--demo") == lab | {"python3", "python3-venv"}
 
 
+@pytest.mark.parametrize(("libraries", "missing"), [("libc.so.6", True), ("libatomic.so.1", False)])
+def test_the_tests_get_the_library_that_the_browsers_driver_needs(machine, libraries, missing):
+    machine.add("ldconfig", f"echo {libraries}")
+    assert ("libatomic1" in machine.would_install()) == missing
+
+
 def test_the_lab_image_has_the_labs_packages():
     in_every_debian = {"mount", "util-linux"}
     words = set((ROOT / "Dockerfile").read_text().split())
