@@ -57,6 +57,7 @@ class Offpeak(framework.App):  # type: ignore[misc]
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, self._on_signal)
         gc.freeze()  # Collections skip all that was imported, and so stay short.
+        gc.set_threshold(20_000)  # And few of them fall within a wake.
         eventlet.spawn_n(self._runtime.run)
         eventlet.spawn_n(self._stop_when_told)
 

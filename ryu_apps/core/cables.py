@@ -144,7 +144,14 @@ class Cables:
     def assess(self) -> bool:
         """Work out and log every cable's state. Return whether routes may have to change."""
         revision = self._fabric.revision
+        unsteady = {dp.dpid for dp in self._datapaths if dp.away or not dp.synced}
         for link in self._fabric.links.values():
+            a, b = link.ends
+            # Most cables are simply awake; a port that stops being live clears `crossed`.
+            quiet = link.state == link.logged == "awake" and len(link.crossed) == 2
+            held = a in self.held or b in self.held
+            if quiet and not held and a.dpid not in unsteady and b.dpid not in unsteady:
+                continue
             state, reason = self._judge(link)
             if state == "awake":
                 link.wake_by = None

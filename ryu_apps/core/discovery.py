@@ -99,13 +99,15 @@ class Discovery:
             receiver.heard_from = source
             self._probe(port, receiver)
 
-    def step(self) -> None:
+    def step(self, *, hurried: bool) -> None:
+        """Send the probes that are due; when `hurried`, only those that something waits for."""
         now = self._ctx.now
         for port, prober in self._live.items():
             if prober.due_at > now or not self._datapaths[port.dpid].synced:
                 continue
             link = self._fabric.at.get(port)
-            if link and len(link.crossed) == 2 and now < prober.live_since + _SPARE_S:
+            spare = hurried or now < prober.live_since + _SPARE_S
+            if link and len(link.crossed) == 2 and spare:
                 continue
             if link and port in link.crossed and prober.unanswered >= _PROBES_TO_FAIL - 2:
                 self._datapaths.suspect(link.other(port).dpid)

@@ -17,7 +17,7 @@ from ryu_apps.core.rules import INGRESS
 from ryu_apps.decisions.spikes import SpikeDetector
 
 _SLOW_POLL_S = 1.0
-# Polls pause for this long when a wake begins, to leave it the switches and the controller.
+# Routine work pauses this long when a wake begins, to leave it the switches and the controller.
 _WAKE_S = 1.0
 # Acknowledgements and the like: what flows back for each bit that was planned.
 _REPLY_SHARE = 0.1
@@ -55,6 +55,10 @@ class Monitor:
             self._by_flow.reset()
             self._ports_due.clear()
 
+    @property
+    def hurried(self) -> bool:
+        return self._waking and self._ctx.now < self._watched_since + _WAKE_S
+
     def forget(self, port: PortId) -> None:
         self._ports.pop(port, None)
 
@@ -63,7 +67,7 @@ class Monitor:
 
     def step(self, sleeping: Iterable[int]) -> None:
         now, timing = self._ctx.now, self._ctx.timing
-        if now < self._watched_since + _WAKE_S and self._waking:
+        if self.hurried:
             return
         fast_s, slow_s = (max(s, self._ctx.paced(0.0) / 2) for s in (timing.poll_s, _SLOW_POLL_S))
         quiet, sending = set(sleeping), {port.dpid for port in self._hosts.at}

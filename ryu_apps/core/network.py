@@ -84,7 +84,7 @@ class Network:
         if mapping.night and not self.reconciler.pending and not self._rerouted:
             cables.shut(mapping.night.reason)
         self._rest_switches()
-        self.discovery.step()
+        self.discovery.step(hurried=self.monitor.hurried)
         self.edge.step()
         self.monitor.step(self.sleeping)
 

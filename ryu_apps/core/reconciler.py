@@ -27,6 +27,7 @@ class Reconciler:
         self._ctx, self._datapaths, self._fabric, self._mapping = ctx, datapaths, fabric, mapping
         self.pending: set[Pair] = set()
         self.stuck: set[Pair] = set()
+        self._edges_checked: set[Pair] = set()
         self._drained_at: dict[Pair, float] = {}
         self._retry_at: dict[Pair, float] = {}
         self._compiled: dict[Pair, tuple[Route, Placed, Placed]] = {}
@@ -49,6 +50,7 @@ class Reconciler:
             self._drained_at.pop(pair, None)
         if self._ctx.now < self._strays_kept_until:
             self._wanted_since_start |= self._mapping.changed
+        self._edges_checked -= self._mapping.changed
         work = self.pending | self.stuck | self._mapping.changed | self._datapaths.touched_pairs
         self._mapping.changed.clear()
         self._datapaths.touched_pairs.clear()
@@ -61,6 +63,7 @@ class Reconciler:
             elif self._advance(pair):
                 self._drained_at.pop(pair, None)
                 self._compiled.pop(pair, None)
+                self._edges_checked.discard(pair)
 
     def _wait_to_retry(self, pair: Pair) -> None:
         self.stuck.add(pair)
@@ -75,10 +78,13 @@ class Reconciler:
                 self.stuck.add(pair)
                 return False
             return self._delete(pair, have)
-        if astray := self._astray(pair, have):
+        astray = {} if pair in self._edges_checked else self._astray(pair, have)
+        if astray:
             self._delete(pair, astray)
             if pair in self.pending:
                 return False
+        else:
+            self._edges_checked.add(pair)
         route = self._mapping.routes[pair]
         if route is None:
             return not astray  # With no way to go, old rules do no harm and may still work.
