@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ryu_apps.core.messages import Problem
+from ryu_apps.core.problem import narrowed_to
 from topology.formats.scenario import from_document
 from topology.model import Scenario
 from topology.plan import Plan
@@ -16,10 +17,6 @@ from topology.policy import Policy
 
 def plan(problem: Problem) -> Plan:
     return make_plan(problem.scenario, problem.policy, keep_awake=problem.keep_awake)
-
-
-def plan_as_declared(scenario: Scenario, policy: Policy) -> Plan:
-    return make_plan(scenario, policy)
 
 
 def prepare(scenario: Scenario, policy: Policy) -> Scenario:
@@ -35,9 +32,7 @@ def check(scenario: Scenario, policy: Policy, live: Problem | None = None) -> No
     if live:
         check_demands(live.scenario, live.policy)
     if scenario.cables:
-        known = {*scenario.switch_by_id, *scenario.cable_by_id}
-        kept = [name for name in policy.never_sleep if name in known]
-        check_demands(scenario, policy.updated({"never_sleep": kept}))
+        check_demands(scenario, narrowed_to(scenario, policy))
 
 
 def with_network(document: dict[str, Any], network: Mapping[str, Any]) -> Scenario:

@@ -18,6 +18,7 @@ from topology.errors import OffpeakError
 from topology.formats.scenario import to_document
 from topology.messages import unknown
 from topology.model import Scenario
+from topology.planning import make_plan
 from topology.policy import Policy
 
 T = TypeVar("T")
@@ -140,7 +141,7 @@ class Service:
         if core.network.datapaths.synced():
             plan = self.offload(jobs.plan, pose(core.network, proposal, policy))
         else:
-            plan = self.offload(jobs.plan_as_declared, proposal.scenario, policy)
+            plan = self.offload(make_plan, proposal.scenario, policy)
         return cast(shapes.PlanBody, plan.to_dict())
 
     def sleep(self, demands: Mapping[str, Any], settings: Mapping[str, Any]) -> None:

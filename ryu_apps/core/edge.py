@@ -82,11 +82,7 @@ class Edge:
         if not self._discovery.is_host_port(port) or not self._discovery.is_settled(port):
             return False
         src = self._hosts.admit(port, frame)
-        if (
-            src is None
-            or frame.dst == frames.CONTROLLER_MAC
-            or frame.dst.startswith("01:80:c2:00:00:0")
-        ):
+        if src is None or frame.dst == frames.CONTROLLER_MAC or frame.link_local:
             return True
         if frame.asks_for and frame.asks_for != frame.src_ip and frame.src_ip:
             target = self._hosts.by_ip.get((src.network, frame.asks_for))

@@ -32,12 +32,17 @@ class Frame(NamedTuple):
     data: bytes
 
     @property
+    def link_local(self) -> bool:
+        """Whether it is for the other end of the cable alone, as LLDP and spanning tree are."""
+        return self.dst.startswith("01:80:c2:00:00:0")
+
+    @property
     def housekeeping(self) -> bool:
         """Whether this is what any idle interface sends, a switch's own included.
 
         That is link-local protocols, and IPv6 multicast but for a search for a neighbour.
         """
-        if self.dst.startswith("01:80:c2:00:00:0"):
+        if self.link_local:
             return True
         if self.ethertype != IPV6 or not is_multicast(self.dst):
             return False

@@ -42,15 +42,19 @@ def pose(
     keep_awake = {link.id: reason for link, reason in net.pinned_cables().items()}
     for port in sorted(net.discovery.host_ports(), reverse=True):
         keep_awake[fabric.name(port.dpid)] = f"port {port.number} is live and leads to no switch"
-    known = {*scenario.switch_by_id, *scenario.cable_by_id}
-    settings: dict[str, object] = {"never_sleep": [n for n in policy.never_sleep if n in known]}
     # Where no switch can sleep, the paper's rule would move nothing, and so save next to nothing.
     if "remap" not in policy.model_fields_set and present <= {
         *keep_awake,
         *scenario.hosting_switches,
     }:
-        settings["remap"] = "any"
-    return Problem(scenario, policy.updated(settings), keep_awake)
+        policy = policy.updated({"remap": "any"})
+    return Problem(scenario, narrowed_to(scenario, policy), keep_awake)
+
+
+def narrowed_to(scenario: Scenario, policy: Policy) -> Policy:
+    """Drop from `never_sleep` what `scenario` lacks: it may be undiscovered, or have failed."""
+    known = {*scenario.switch_by_id, *scenario.cable_by_id}
+    return policy.updated({"never_sleep": [name for name in policy.never_sleep if name in known]})
 
 
 def _networks(

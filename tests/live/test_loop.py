@@ -10,11 +10,11 @@ from dataclasses import replace
 import pytest
 
 from mininet_scenarios.waiting import wait_for
+from tests.live.helpers import DAY, NIGHT
 from topology.model import VirtualNetwork, VirtualNode
 
 pytestmark = pytest.mark.live
 
-NIGHT, DAY = {"mode": "offpeak"}, {"mode": "peak"}
 BESIDE_RYUS_APPS = ["--observe-links", "ryu.app.ofctl_rest", "ryu.app.rest_topology"]
 
 
